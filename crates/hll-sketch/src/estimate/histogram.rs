@@ -1,0 +1,68 @@
+//! How many registers hold each value, which is all that a single-sketch estimator reads.
+
+use crate::entry::Register;
+use crate::{Size, kernels};
+
+/// The values 0 to 65, which a hash of 64 bits can leave in a register.
+pub(super) const VALUES: usize = 66;
+
+/// How many registers hold each value. Values that no hash can give count as the largest that can.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Histogram {
+    size: Size,
+    counts: [u32; VALUES],
+}
+
+impl Histogram {
+    /// From all `size.registers()` registers, one byte each.
+    pub fn of_registers(size: Size, registers: &[u8]) -> Self {
+        Self::build(size, |counts| kernels::histogram(registers, counts))
+    }
+
+    pub(crate) fn of_nonzero(size: Size, registers: impl Iterator<Item = Register>) -> Self {
+        Self::build(size, |counts| {
+            registers.for_each(|register| {
+                counts[usize::from(register.value().min(size.top_rank()))] += 1
+            });
+            counts[0] = size.registers() as u32 - counts.iter().sum::<u32>();
+        })
+    }
+
+    /// Unpacks a stretch at a time, so that the work stays in the first-level cache.
+    pub(crate) fn of_packed(size: Size, packed: &[u8]) -> Self {
+        const STRETCH: usize = 2048;
+        let stretch = STRETCH.min(size.registers());
+        Self::build(size, |counts| {
+            for start in (0..packed.len()).step_by(STRETCH / 8 * usize::from(size.regwidth)) {
+                let registers = &mut [0; STRETCH][..stretch];
+                kernels::merge_packed(registers, &packed[start..], size.regwidth);
+                kernels::histogram(registers, counts);
+            }
+        })
+    }
+
+    fn build(size: Size, fill: impl FnOnce(&mut [u32])) -> Self {
+        let mut counts = [0; VALUES];
+        fill(&mut counts[..=usize::from(size.top_rank())]);
+        Self { size, counts }
+    }
+
+    /// The counts, from value 0 to the value of a full register.
+    pub fn counts(&self) -> &[u32] {
+        &self.counts[..=usize::from(self.size.top_rank())]
+    }
+
+    pub(super) fn size(&self) -> Size {
+        self.size
+    }
+
+    /// The number of registers, which the literature calls m.
+    pub(super) fn m(&self) -> f64 {
+        self.size.registers() as f64
+    }
+}
+
+/// 2^-k.
+pub(super) fn half_to_the(k: usize) -> f64 {
+    f64::from_bits((1023 - k as u64) << 52)
+}

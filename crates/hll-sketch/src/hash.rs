@@ -1,0 +1,120 @@
+//! The hash functions. Stored sketches depend on every bit of them, so they never change.
+//!
+//! The Murmur hashes are written out here so that they inline: with a fixed-width input the
+//! compiler reduces them to a few multiplications.
+
+use serde::Serialize;
+
+/// The hash that a format-2 sketch was built with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum HashFunction {
+    /// XXH3-64 with seed 0.
+    Xxh3 = 1,
+    /// MurmurHash64A with the seed that Redis uses.
+    Redis = 2,
+    /// [`murmur3`] with seed 0 and its bits reversed, since Trino reads it from the top.
+    Trino = 3,
+}
+
+impl HashFunction {
+    /// Hashes `bytes`.
+    ///
+    /// ```
+    /// assert_eq!(hll_sketch::HashFunction::Redis.hash(b"hello"), 0x0f65_6f01_eecf_e400);
+    /// ```
+    #[inline(always)]
+    pub fn hash(self, bytes: &[u8]) -> u64 {
+        match self {
+            Self::Xxh3 => xxhash_rust::xxh3::xxh3_64(bytes),
+            Self::Redis => murmur64a(bytes, 0xadc8_3b19),
+            Self::Trino => murmur3(bytes, 0).reverse_bits(),
+        }
+    }
+
+    /// The name that messages use.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Xxh3 => "XXH3",
+            Self::Redis => "Redis",
+            Self::Trino => "Trino",
+        }
+    }
+
+    pub(crate) fn from_id(id: u8) -> Option<Self> {
+        [Self::Xxh3, Self::Redis, Self::Trino].into_iter().find(|hash| *hash as u8 == id)
+    }
+}
+
+/// The first word of MurmurHash3 x64_128, which is postgresql-hll's hash.
+///
+/// ```
+/// assert_eq!(hll_sketch::hash::murmur3(&1_i64.to_le_bytes(), 0), 0x0044_03b7_fb05_c44a);
+/// ```
+#[inline(always)]
+pub fn murmur3(bytes: &[u8], seed: u32) -> u64 {
+    const A: u64 = 0x87c3_7b91_1142_53d5;
+    const B: u64 = 0x4cf5_ad43_2745_937f;
+    let mix_low = |word: u64| word.wrapping_mul(A).rotate_left(31).wrapping_mul(B);
+    let mix_high = |word: u64| word.wrapping_mul(B).rotate_left(33).wrapping_mul(A);
+    let avalanche = |word: u64| {
+        let word = (word ^ word >> 33).wrapping_mul(0xff51_afd7_ed55_8ccd);
+        let word = (word ^ word >> 33).wrapping_mul(0xc4ce_b9fe_1a85_ec53);
+        word ^ word >> 33
+    };
+
+    let (mut x, mut y) = (u64::from(seed), u64::from(seed));
+    let (blocks, tail) = bytes.as_chunks::<16>();
+    for block in blocks {
+        x = (x ^ mix_low(little_endian(&block[..8]))).rotate_left(27).wrapping_add(y);
+        x = x.wrapping_mul(5).wrapping_add(0x52dc_e729);
+        y = (y ^ mix_high(little_endian(&block[8..]))).rotate_left(31).wrapping_add(x);
+        y = y.wrapping_mul(5).wrapping_add(0x3849_5ab5);
+    }
+    let (low, high) = tail.split_at(tail.len().min(8));
+    x ^= mix_low(little_endian(low)) ^ bytes.len() as u64;
+    y ^= mix_high(little_endian(high)) ^ bytes.len() as u64;
+    x = x.wrapping_add(y);
+    y = y.wrapping_add(x);
+    avalanche(x).wrapping_add(avalanche(y))
+}
+
+/// Whether [`murmur3`] gives only even hashes for inputs of `len` bytes under `seed`.
+///
+/// The length cancels the seed, both halves of the state become equal, and they are added.
+#[inline]
+pub fn murmur3_degenerates(len: usize, seed: u32) -> bool {
+    (1..=8).contains(&seed) && len == seed as usize
+}
+
+#[inline(always)]
+fn murmur64a(bytes: &[u8], seed: u64) -> u64 {
+    const K: u64 = 0xc6a4_a793_5bd1_e995;
+    let mix = |word: u64| (word ^ word >> 47).wrapping_mul(K);
+
+    let mut hash = seed ^ (bytes.len() as u64).wrapping_mul(K);
+    let (words, tail) = bytes.as_chunks::<8>();
+    for word in words {
+        hash = (hash ^ mix(u64::from_le_bytes(*word).wrapping_mul(K))).wrapping_mul(K);
+    }
+    if !tail.is_empty() {
+        hash = (hash ^ little_endian(tail)).wrapping_mul(K);
+    }
+    let hash = mix(hash);
+    hash ^ hash >> 47
+}
+
+/// Up to eight bytes as a little-endian word, by overlapping loads rather than a loop.
+#[inline(always)]
+fn little_endian(bytes: &[u8]) -> u64 {
+    let len = bytes.len();
+    if let (Some(head), Some(end)) = (bytes.first_chunk(), bytes.last_chunk()) {
+        u64::from(u32::from_le_bytes(*head))
+            | u64::from(u32::from_le_bytes(*end)) << (8 * (len - 4))
+    } else if len > 0 {
+        let byte = |at: usize| u64::from(bytes[at]) << (8 * at);
+        byte(0) | byte(len / 2) | byte(len - 1)
+    } else {
+        0
+    }
+}

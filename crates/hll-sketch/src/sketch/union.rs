@@ -1,0 +1,174 @@
+//! Adding one sketch to another, and changing a sketch's size.
+
+use std::mem;
+
+use allocator_api2::alloc::Allocator;
+
+use super::buffer::Buffer;
+use super::{Sketch, Store, raise, zeroed};
+use crate::entry::{self, Register};
+use crate::{Error, Kind, Params, Result, Size, SketchRef, kernels};
+
+/// What a union does with sketches whose parameters differ. Different hashes are always refused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sizes {
+    /// Refuse them.
+    MustMatch,
+    /// Fold both to the smaller size.
+    Fold,
+}
+
+impl<A: Allocator + Clone> Sketch<A> {
+    /// Adds the values of a stored sketch with the same parameters.
+    pub fn union(&mut self, other: SketchRef<'_>) -> Result<()> {
+        self.merge(other, Sizes::MustMatch)
+    }
+
+    /// Adds the values of a stored sketch.
+    ///
+    /// ```
+    /// use hll_sketch::{Params, Sizes, Sketch, SketchRef};
+    ///
+    /// let small = Sketch::new(Params::v1(10, 5, -1, 1)?).to_bytes();
+    /// let mut large = Sketch::new(Params::v1(14, 5, -1, 1)?);
+    /// assert!(large.merge(SketchRef::parse(&small)?, Sizes::MustMatch).is_err());
+    /// large.merge(SketchRef::parse(&small)?, Sizes::Fold)?;
+    /// assert_eq!(large.params().size.log2m(), 10);
+    /// # Ok::<(), hll_sketch::Error>(())
+    /// ```
+    #[inline]
+    pub fn merge(&mut self, other: SketchRef<'_>, sizes: Sizes) -> Result<()> {
+        if self.params != other.params() {
+            self.reconcile(other.params(), other.is_neutral(), sizes)?;
+        }
+        self.absorb(other);
+        Ok(())
+    }
+
+    /// Adds a stored sketch to a running union, which the first sketch starts.
+    pub fn accumulate<'u>(
+        union: &'u mut Option<Self>,
+        other: SketchRef<'_>,
+        sizes: Sizes,
+        alloc: &A,
+    ) -> Result<&'u mut Self> {
+        let union = union.get_or_insert_with(|| Self::new_in(other.params(), alloc.clone()));
+        union.merge(other, sizes)?;
+        Ok(union)
+    }
+
+    /// Adds the values of a sketch in memory.
+    pub fn merge_sketch(&mut self, other: &Self, sizes: Sizes) -> Result<()> {
+        if self.params != other.params {
+            self.reconcile(other.params, other.is_neutral(), sizes)?;
+        }
+        self.absorb_store(&other.store, other.params.size);
+        Ok(())
+    }
+
+    /// Changes the size, giving the sketch that the same values would have built at that size.
+    ///
+    /// Hashes and tokens can take any size. Registers can only become fewer or narrower.
+    pub fn resize(&mut self, size: Size) -> Result<()> {
+        self.settle();
+        let from = self.params.size;
+        if matches!(self.store, Store::Sparse(_) | Store::Dense(_)) && from.meet(size) != size {
+            return Err(Error::CannotGrow { from, to: size });
+        }
+        self.reshape(Params { size, ..self.params });
+        Ok(())
+    }
+
+    fn is_neutral(&self) -> bool {
+        matches!(self.store, Store::Empty) && self.params.format.version() == 1
+    }
+
+    /// Takes on the parameters that the union with a sketch of `other` has.
+    #[cold]
+    fn reconcile(&mut self, other: Params, other_is_neutral: bool, sizes: Sizes) -> Result<()> {
+        match (self.params.format.hash(), other.format.hash()) {
+            (Some(_), None) if other_is_neutral => {}
+            (None, Some(_)) if self.is_neutral() => self.params = other,
+            (ours, theirs) if ours != theirs => {
+                return Err(Error::HashMismatch(self.params.format, other.format));
+            }
+            _ if sizes == Sizes::Fold => self.reshape(self.params.meet(other)),
+            _ => return Err(Error::ParamsMismatch(self.params, other)),
+        }
+        Ok(())
+    }
+
+    fn reshape(&mut self, params: Params) {
+        let from = mem::replace(&mut self.params, params).size;
+        if from != params.size && matches!(self.store, Store::Sparse(_) | Store::Dense(_)) {
+            let old = mem::replace(&mut self.store, Store::Empty);
+            self.absorb_store(&old, from);
+        }
+    }
+
+    /// Adds a stored sketch whose size is this one's or larger.
+    pub(super) fn absorb(&mut self, other: SketchRef<'_>) {
+        let (from, alloc) = (other.params().size, self.alloc.clone());
+        match (other.kind(), &self.store) {
+            (Kind::Empty, _) | (_, Store::Undefined) => {}
+            (Kind::Undefined, _) => self.store = Store::Undefined,
+            (Kind::Explicit, Store::Empty) => {
+                self.store = Store::Hashes(Buffer::from_settled(other.hashes(), alloc));
+            }
+            (Kind::Tokens, Store::Empty) => {
+                self.store = Store::Tokens(Buffer::from_settled(other.tokens(), alloc));
+            }
+            (Kind::Explicit, _) => self.add_hashes(other.hashes().map(|hash| hash as u64)),
+            (Kind::Tokens, _) => self.add_hashes(other.tokens().map(|token| token.hash())),
+            (Kind::Sparse, _) => self.add_registers(other.fields(), other.fields().len(), from),
+            (Kind::Full, _) if from == self.params.size => {
+                self.expect_registers(usize::MAX);
+                if let Store::Dense(registers) = &mut self.store {
+                    kernels::merge_packed(registers, other.body(), from.regwidth);
+                }
+            }
+            (Kind::Full, _) => {
+                let mut registers = zeroed(from.registers(), alloc);
+                kernels::merge_packed(&mut registers, other.body(), from.regwidth);
+                self.add_registers(entry::nonzero(&registers), usize::MAX, from);
+            }
+        }
+    }
+
+    /// Adds the content of a sketch of size `from`, which is this one's or larger.
+    pub(super) fn absorb_store(&mut self, other: &Store<A>, from: Size) {
+        match other {
+            Store::Empty => {}
+            Store::Undefined => self.store = Store::Undefined,
+            Store::Hashes(list) => {
+                // An EXPLICIT sketch of no hashes is valid, and is not the same bytes as EMPTY.
+                if let Store::Empty = self.store {
+                    self.store = Store::Hashes(Buffer::new_in(self.alloc.clone()));
+                }
+                self.add_hashes(list.entries().iter().map(|&hash| hash as u64));
+            }
+            Store::Tokens(list) => self.add_hashes(list.entries().iter().map(|token| token.hash())),
+            Store::Sparse(list) => {
+                self.add_registers(list.entries().iter().copied(), list.entries().len(), from);
+            }
+            Store::Dense(theirs) if from == self.params.size => {
+                self.expect_registers(usize::MAX);
+                if let Store::Dense(ours) = &mut self.store {
+                    ours.iter_mut().zip(theirs).for_each(|(our, their)| *our = *their.max(our));
+                }
+            }
+            Store::Dense(theirs) => self.add_registers(entry::nonzero(theirs), usize::MAX, from),
+        }
+    }
+
+    fn add_registers(&mut self, offers: impl Iterator<Item = Register>, count: usize, from: Size) {
+        self.expect_registers(count);
+        let to = self.params.size;
+        match &mut self.store {
+            Store::Dense(ours) if from == to => offers.for_each(|offer| raise(ours, offer)),
+            _ => offers
+                .filter(|offer| offer.value() != 0)
+                .for_each(|offer| self.add_register(offer.fold(from, to))),
+        }
+    }
+}
