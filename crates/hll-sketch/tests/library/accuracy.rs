@@ -108,11 +108,11 @@ fn the_improved_estimator_has_a_known_value_and_is_infinite_only_when_full() {
 
 #[test]
 fn rank_i_has_probability_two_to_the_minus_i_under_every_hash() {
-    let hashes: [&dyn Fn(&[u8]) -> u64; 4] = [
-        &|bytes| hash::murmur3(bytes, 0),
-        &|bytes| HashFunction::Xxh3.hash(bytes),
-        &|bytes| HashFunction::Redis.hash(bytes),
-        &|bytes| HashFunction::Trino.hash(bytes),
+    let hashes: [fn(&[u8]) -> u64; 4] = [
+        |bytes| hash::murmur3(bytes, 0),
+        |bytes| HashFunction::Xxh3.hash(bytes),
+        |bytes| HashFunction::Redis.hash(bytes),
+        |bytes| HashFunction::Trino.hash(bytes),
     ];
     let inputs: [fn(u64) -> Vec<u8>; 2] =
         [|n| n.to_le_bytes().into(), |n| format!("user{n}").into()];

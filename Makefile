@@ -1,0 +1,63 @@
+# The front door. Cargo builds, and xtask/ runs everything that needs a server.
+
+PG_CONFIG ?= pg_config
+CARGO ?= cargo
+CARGO_TARGET_DIR ?= target
+export PG_CONFIG
+
+# Empty on a machine without PostgreSQL, where `make demo` and `make test` must still start.
+MAJOR := $(shell $(PG_CONFIG) --version 2>/dev/null | sed -E 's/^[^0-9]*([0-9]+).*/\1/')
+LIBDIR = $(DESTDIR)$(shell $(PG_CONFIG) --pkglibdir)
+EXTDIR = $(DESTDIR)$(shell $(PG_CONFIG) --sharedir)/extension
+
+BUILD := $(CARGO_TARGET_DIR)/pg$(MAJOR)
+LIBRARY := $(BUILD)/release/libhll.so
+DATA := hll.control $(wildcard sql/hll--*.sql)
+SOURCES := Cargo.toml Cargo.lock $(shell find src crates/hll-sketch/src -type f)
+XTASK := $(CARGO) xtask
+
+.PHONY: all install uninstall demo flights test lint bench accuracy package clean have-postgres
+
+all: $(LIBRARY)
+
+# A file target, so that `make && sudo make install` does not need Cargo as root.
+$(LIBRARY): $(SOURCES) | have-postgres
+	PGRX_PG_CONFIG_PATH=$(PG_CONFIG) $(CARGO) build --locked --release --package hll \
+		--no-default-features --features pg$(MAJOR) --target-dir $(BUILD)
+	@touch $@
+
+have-postgres:
+	@case "$(MAJOR)" in 1[3-8]) ;; *) \
+		echo "hll needs PostgreSQL 13 to 18, and '$(PG_CONFIG) --version' names none of them." >&2; \
+		echo "Install the server's development package, or set PG_CONFIG." >&2; exit 1;; esac
+
+# `install` replaces a file rather than writing into it, which a running server survives.
+install: $(LIBRARY)
+	install -d '$(LIBDIR)' '$(EXTDIR)'
+	install -m 755 $(LIBRARY) '$(LIBDIR)/hll.so'
+	install -m 644 $(DATA) '$(EXTDIR)'
+	@# postgresql-hll's bitcode would let the JIT inline its functions in place of ours.
+	rm -rf '$(LIBDIR)/bitcode/hll' '$(LIBDIR)/bitcode/hll.index.bc'
+
+uninstall: have-postgres
+	rm -f '$(LIBDIR)/hll.so' $(foreach file,$(notdir $(DATA)),'$(EXTDIR)/$(file)')
+
+demo flights accuracy package:
+	@$(XTASK) $@
+
+bench:
+	@$(XTASK) bench $(ONLY)
+
+test:
+	@$(XTASK) prepare
+	$(CARGO) test --locked --workspace --exclude hll
+	HLL_TEST_SERVER=wheel $(CARGO) test --locked --workspace --exclude hll --test server
+
+lint:
+	$(CARGO) fmt --all --check
+	$(CARGO) fmt --check --manifest-path fuzz/Cargo.toml
+	$(CARGO) clippy --locked --workspace --all-targets --no-default-features --features hll/pg$(MAJOR) -- -D warnings
+	$(CARGO) check --locked --no-default-features --features pg$(MAJOR)
+
+clean:
+	$(CARGO) clean

@@ -1,0 +1,161 @@
+//! The aggregates. Each keeps a [`Sketch`] in the aggregate's memory context, and passes it between
+//! processes in its ordinary stored form.
+
+use hll_sketch::{Estimator, HashFunction, Params, Size, Sizes, SparseLimit, redis, trino};
+
+use crate::error::Result;
+use crate::pg::{Call, Context, Datum, Varlena, export};
+use crate::value::Hasher;
+use crate::{Sketch, estimate, io, settings};
+
+export!(
+    hll_add_trans0 = add_hash,
+    hll_add_trans1 = add_hash,
+    hll_add_trans2 = add_hash,
+    hll_add_trans3 = add_hash,
+    hll_add_trans4 = add_hash,
+    hll_agg_trans = |call| add_value(call, Builder::HllAgg),
+    hll_approx_distinct_trans = |call| add_value(call, Builder::ApproxDistinct),
+    hll_approx_set_trans = |call| add_value(call, Builder::ApproxSet),
+    hll_pfadd_trans = |call| add_value(call, Builder::PfaddAgg),
+    hll_union_trans = |call| add_sketch(call, Sizes::MustMatch),
+    hll_merge_trans = |call| add_sketch(call, Sizes::Fold),
+    hll_union_internal = |call| combine(call, Sizes::MustMatch),
+    hll_merge_internal = |call| combine(call, Sizes::Fold),
+    hll_serialize = |call| Ok(call.state(0).map(serialize)),
+    hll_deserialize = |call| Ok(Context::current().keep(io::load(call.arg(0))?)),
+    hll_pack = |call| Ok(call.state(0).map(io::store)),
+    hll_approx_distinct_final = |call| estimate::to_bigint(count(call, Estimator::Improved).unwrap_or(0.0)),
+    hll_card_unpacked = |call| Ok(count(call, Estimator::Classic)),
+    hll_floor_card_unpacked = |call| whole_count(call, f64::floor),
+    hll_ceil_card_unpacked = |call| whole_count(call, f64::ceil),
+);
+
+// The SSPACE in the SQL counts on a state taking one 64-byte chunk.
+const _: () = assert!(size_of::<Sketch>() <= 64);
+
+/// An aggregate that builds a sketch from hashes or values.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Builder {
+    HllAddAgg,
+    HllAgg,
+    ApproxDistinct,
+    ApproxSet,
+    PfaddAgg,
+}
+
+impl Builder {
+    /// The parameters of its sketch, given the arguments after the value.
+    pub fn params(self, options: &[Option<Datum>]) -> Result<Params> {
+        let error = || options.first().map(|&given| settings::required(given, "max_standard_error")).transpose();
+        Ok(match self {
+            Self::HllAddAgg => settings::params(options)?,
+            Self::HllAgg => Params::v2(settings::params(options)?.size, HashFunction::Xxh3),
+            Self::ApproxDistinct => {
+                let size = error()?.map_or(Size::new(14, 6), |error| Size::for_error(error.f64()))?;
+                Params::v2(size, HashFunction::Xxh3)
+            }
+            Self::ApproxSet => error()?.map_or(Ok(trino::PARAMS), |error| trino::params_for_error(error.f64()))?,
+            Self::PfaddAgg => redis::PARAMS,
+        })
+    }
+
+    /// The hash that it applies to its values, unless they are hashes already.
+    pub const fn hash(self) -> Option<HashFunction> {
+        match self {
+            Self::HllAddAgg => None,
+            Self::HllAgg | Self::ApproxDistinct => Some(HashFunction::Xxh3),
+            Self::ApproxSet => Some(HashFunction::Trino),
+            Self::PfaddAgg => Some(HashFunction::Redis),
+        }
+    }
+
+    /// Whether a group of NULLs alone gives an empty sketch. Trino gives NULL.
+    pub fn starts_on_null(self) -> bool {
+        self != Self::ApproxSet
+    }
+}
+
+/// A partial state as it travels to the aggregate that will finish it.
+pub fn serialize(state: &mut Sketch) -> Datum {
+    state.settle();
+    state.encode(SparseLimit::Smaller, Varlena::zeroed).into()
+}
+
+#[inline(always)]
+fn add_hash(call: &Call) -> Result<Option<Datum>> {
+    let hash = call.nullable(1).map(|hash| hash.i64().cast_unsigned());
+    add(call, Builder::HllAddAgg, hash)
+}
+
+#[inline(always)]
+fn add_value(call: &Call, builder: Builder) -> Result<Option<Datum>> {
+    let function = builder.hash().expect("only hll_add_agg takes hashes");
+    call.with_cache(
+        || Hasher::new(function, call.arg_type(1)?, call.collation()),
+        #[inline(always)]
+        |hasher| match call.nullable(1) {
+            Some(value) => add(call, builder, Some(hasher.hash_with(function, value)?)),
+            None => add(call, builder, None),
+        },
+    )
+}
+
+#[inline(always)]
+fn add(call: &Call, builder: Builder, hash: Option<u64>) -> Result<Option<Datum>> {
+    let Some(state) = call.state::<Sketch>(0) else { return start(call, builder, hash) };
+    if let Some(hash) = hash {
+        state.add_hash(hash);
+    }
+    Ok(call.nullable(0).copied())
+}
+
+/// A group's first row, which is the one that its parameters are read from.
+#[cold]
+#[inline(never)]
+fn start(call: &Call, builder: Builder, hash: Option<u64>) -> Result<Option<Datum>> {
+    if hash.is_none() && !builder.starts_on_null() {
+        return Ok(None);
+    }
+    let context = call.aggregate_context()?;
+    let mut state = Sketch::new_in(builder.params(&call.args_from(2))?, context);
+    state.add_hashes(hash);
+    Ok(Some(context.keep(state)))
+}
+
+fn add_sketch(call: &Call, sizes: Sizes) -> Result<Option<Datum>> {
+    match (call.state::<Sketch>(0), call.nullable(1).map(io::view).transpose()?) {
+        (_, None) => {}
+        (Some(state), Some(sketch)) => state.merge(sketch, sizes)?,
+        (None, Some(sketch)) => {
+            let context = call.aggregate_context()?;
+            return Ok(Some(context.keep(Sketch::load_in(sketch, context))));
+        }
+    }
+    Ok(call.nullable(0).copied())
+}
+
+fn combine(call: &Call, sizes: Sizes) -> Result<Option<Datum>> {
+    match (call.state::<Sketch>(0), call.state::<Sketch>(1)) {
+        (_, None) => {}
+        (Some(state), Some(other)) => state.merge_sketch(other, sizes)?,
+        (None, Some(other)) => {
+            // The other state is in a context that ends with the row.
+            let context = call.aggregate_context()?;
+            let mut state = Sketch::new_in(other.params(), context);
+            state.merge_sketch(other, sizes)?;
+            return Ok(Some(context.keep(state)));
+        }
+    }
+    Ok(call.nullable(0).copied())
+}
+
+fn count(call: &Call, estimator: Estimator) -> Option<f64> {
+    let state = call.state::<Sketch>(0)?;
+    state.settle();
+    state.tally().map(|tally| tally.estimate(estimator))
+}
+
+fn whole_count(call: &Call, round: fn(f64) -> f64) -> Result<Option<i64>> {
+    count(call, Estimator::Classic).map(round).map(estimate::to_bigint).transpose()
+}

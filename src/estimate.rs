@@ -1,0 +1,49 @@
+//! Functions from sketches to numbers.
+
+use hll_sketch::{Estimator, Overlap, Tally};
+
+use crate::error::{Error, Result, SqlState};
+use crate::io;
+use crate::pg::{Call, Context, Datum, export};
+
+export!(
+    // Catalogs before 3.0.0 name this symbol, and their indexes hold its digits.
+    hll_cardinality = |call| estimate(call, Estimator::Classic),
+    hll_cardinality_improved = |call| estimate(call, Estimator::Improved),
+    hll_cardinality_by_name = |call| estimate(call, String::from_utf8_lossy(call.arg(1).bytes()).parse()?),
+    hll_cardinality_rounded = |call| estimate(call, Estimator::Improved)?.map(to_bigint).transpose(),
+    hll_bounds,
+    hll_intersection_cardinality = |call| Ok(overlap(call)?.intersection),
+    hll_difference_cardinality = |call| Ok(overlap(call)?.difference),
+    hll_jaccard = |call| Ok(overlap(call)?.jaccard),
+);
+
+/// The nearest whole number.
+pub fn to_bigint(count: f64) -> Result<i64> {
+    if count < i64::MAX as f64 {
+        return Ok(count.round() as i64);
+    }
+    Err(Error::new(
+        SqlState::ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
+        format!("the sketch is saturated: its count of {count} does not fit a bigint"),
+        "Build it with a larger regwidth. hll_cardinality returns such counts as double precision.",
+    ))
+}
+
+fn tally(call: &Call) -> Result<Option<Tally>> {
+    Ok(io::view(call.arg(0))?.tally_in(Context::current()))
+}
+
+fn estimate(call: &Call, estimator: Estimator) -> Result<Option<f64>> {
+    Ok(tally(call)?.map(|tally| tally.estimate(estimator)))
+}
+
+fn hll_bounds(call: &Call) -> Result<Option<Datum>> {
+    let Some(tally) = tally(call)? else { return Ok(None) };
+    let bounds = tally.bounds(call.arg(1).f64())?;
+    call.row([bounds.lower, bounds.estimate, bounds.upper].map(Datum::from)).map(Some)
+}
+
+fn overlap(call: &Call) -> Result<Overlap> {
+    Ok(Overlap::of_in(io::view(call.arg(0))?, io::view(call.arg(1))?, Context::current())?)
+}

@@ -1,0 +1,118 @@
+//! Functions from sketches to sketches.
+
+use hll_sketch::{Format, HashFunction, Params, Size, Sizes};
+
+use crate::error::{Error, Result};
+use crate::pg::{Array, Call, Context, Datum, Shape, export};
+use crate::value::Hasher;
+use crate::{Sketch, io, settings};
+
+export!(
+    hll_empty0 = hll_empty,
+    hll_empty1 = hll_empty,
+    hll_empty2 = hll_empty,
+    hll_empty3 = hll_empty,
+    hll_empty4 = hll_empty,
+    hll_union,
+    hll_add = |call| add_hashes(call.arg(0), [*call.arg(1)]),
+    hll_add_rev = |call| add_hashes(call.arg(1), [*call.arg(0)]),
+    hll_add_hashes,
+    hll_add_value,
+    hll_add_values,
+    hll_merge_array,
+    hll_resize,
+);
+
+pub fn empty(params: Params) -> Sketch {
+    Sketch::new_in(params, Context::current())
+}
+
+fn hll_empty(call: &Call) -> Result<Datum> {
+    Ok(io::store(&mut empty(settings::params(&call.args_from(0))?)))
+}
+
+fn hll_union(call: &Call) -> Result<Datum> {
+    let mut union = io::load(call.arg(0))?;
+    union.union(io::view(call.arg(1))?)?;
+    Ok(io::store(&mut union))
+}
+
+fn hll_merge_array(call: &Call) -> Result<Option<Datum>> {
+    let mut union = None;
+    for sketch in Array::new(*call.arg(0)).elements().flatten() {
+        Sketch::accumulate(&mut union, io::view(&sketch)?, Sizes::Fold, &Context::current())?;
+    }
+    Ok(union.as_mut().map(io::store))
+}
+
+fn hll_resize(call: &Call) -> Result<Datum> {
+    let stored = io::view(call.arg(0))?;
+    let regwidth = call.nullable(2).map_or(stored.params().size.regwidth().into(), |width| width.i32());
+    let size = Size::new(call.arg(1).i32(), regwidth)?;
+    let mut sketch = Sketch::load_in(stored, Context::current());
+    sketch.resize(size)?;
+    Ok(io::store(&mut sketch))
+}
+
+fn hll_add_hashes(call: &Call) -> Result<Datum> {
+    add_hashes(call.arg(0), Array::new(*call.arg(1)).elements().flatten())
+}
+
+fn add_hashes(sketch: &Datum, hashes: impl IntoIterator<Item = Datum>) -> Result<Datum> {
+    let mut sketch = io::load(sketch)?;
+    if let Format::V2(own) = sketch.params().format {
+        return Err(Error::data(
+            format!("cannot add an hll_hashval (MurmurHash3, format 1) to a sketch whose hash is {}", own.name()),
+            "Pass the value itself to hll_add_value, which uses the sketch's own hash.",
+        ));
+    }
+    sketch.add_hashes(hashes.into_iter().map(|hash| hash.i64().cast_unsigned()));
+    Ok(io::store(&mut sketch))
+}
+
+fn hll_add_value(call: &Call) -> Result<Datum> {
+    add_values(call, false, call.nullable(1).copied())
+}
+
+fn hll_add_values(call: &Call) -> Result<Datum> {
+    add_values(call, true, array_values(call.nullable(1)))
+}
+
+/// The elements of an array that are not NULL. A NULL array has none.
+pub fn array_values(array: Option<&Datum>) -> impl Iterator<Item = Datum> {
+    array.into_iter().flat_map(|array| Array::new(*array).elements().flatten())
+}
+
+fn add_values(call: &Call, in_array: bool, values: impl IntoIterator<Item = Datum>) -> Result<Datum> {
+    let start = |size: Size| empty(Params::v2(size, HashFunction::Xxh3));
+    let mut sketch = match call.nullable(0).map(io::view).transpose()? {
+        None => start(settings::params(&[])?.size),
+        Some(stored) if stored.is_neutral() => start(stored.params().size),
+        Some(stored) => Sketch::load_in(stored, Context::current()),
+    };
+    hash_into(call, &mut sketch, in_array, values)?;
+    Ok(io::store(&mut sketch))
+}
+
+/// Adds values of the type of the call's second argument, or of its elements, with the sketch's hash.
+pub fn hash_into(call: &Call, sketch: &mut Sketch, in_array: bool, values: impl IntoIterator<Item = Datum>) -> Result<()> {
+    let Format::V2(function) = sketch.params().format else {
+        return Err(Error::data(
+            "cannot hash a value for a format-1 sketch, which does not record how its values were hashed",
+            "Hash it as the others were, for example h || hll_hash_bigint(value).",
+        ));
+    };
+    let new_hasher = || {
+        let ty = call.arg_type(1)?;
+        match ty.base().shape() {
+            Shape::Array(element) if in_array => Hasher::new(function, element, call.collation()),
+            _ => Hasher::new(function, ty, call.collation()),
+        }
+    };
+    call.with_cache(new_hasher, |hasher| {
+        if hasher.function() != function {
+            *hasher = new_hasher()?;
+        }
+        values.into_iter().try_for_each(|value| hasher.hash(&value).map(|hash| sketch.add_hash(hash)))
+    })
+}

@@ -1,0 +1,39 @@
+//! The parts of the configuration system that pgrx leaves unsafe.
+
+use std::ffi::{CStr, CString, c_int, c_void};
+
+use hll_sketch::Threshold;
+use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting, pg_sys};
+
+/// Sets a setting for the session, as SET does.
+pub fn set_config(name: &CStr, value: i64) {
+    let value = CString::new(value.to_string()).expect("a number has no zero byte");
+    // SAFETY: both strings are copied.
+    unsafe {
+        pg_sys::SetConfigOption(
+            name.as_ptr(),
+            value.as_ptr(),
+            pg_sys::GucContext::PGC_USERSET,
+            pg_sys::GucSource::PGC_S_SESSION,
+        );
+    }
+}
+
+/// Defines a setting that takes only what `expthresh` may be.
+pub fn define_expthresh(name: &'static CStr, description: &'static CStr, setting: &'static GucSetting<i32>) {
+    unsafe extern "C-unwind" fn check(value: *mut c_int, _: *mut *mut c_void, _: pg_sys::GucSource::Type) -> bool {
+        // SAFETY: the server passes the proposed value, and only reads the detail.
+        unsafe {
+            let valid = Threshold::new((*value).into()).is_ok();
+            if !valid {
+                pg_sys::GUC_check_errdetail_string = c"It must be -1, 0 or a power of two.".as_ptr().cast_mut();
+            }
+            valid
+        }
+    }
+    let (most, context, flags) = (Threshold::MAX as i32, GucContext::Userset, GucFlags::default());
+    // SAFETY: the hook cannot panic.
+    unsafe {
+        GucRegistry::define_int_guc_with_hooks(name, description, c"", setting, -1, most, context, flags, Some(check), None, None);
+    }
+}

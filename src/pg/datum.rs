@@ -1,0 +1,181 @@
+//! Reading SQL values, and making them.
+
+use std::ffi::CStr;
+use std::slice;
+
+use pgrx::{pg_sys, varlena};
+
+use super::Context;
+
+const VARLENA_HEADER: usize = pg_sys::VARHDRSZ;
+
+/// A SQL value that is not NULL. What it points to is valid for the call that it came from.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct Datum(pg_sys::Datum);
+
+impl Datum {
+    #[inline(always)]
+    pub fn from_raw(raw: pg_sys::Datum) -> Self {
+        Self(raw)
+    }
+
+    #[inline(always)]
+    pub(super) fn from_ref(raw: &pg_sys::Datum) -> &Self {
+        // SAFETY: `Datum` is transparent.
+        unsafe { &*std::ptr::from_ref(raw).cast() }
+    }
+
+    #[inline(always)]
+    pub fn raw(self) -> pg_sys::Datum {
+        self.0
+    }
+
+    /// A by-value datum. Only the low bytes of a narrower type are meaningful.
+    #[inline(always)]
+    pub fn i64(self) -> i64 {
+        self.0.value() as i64
+    }
+
+    #[inline(always)]
+    pub fn i32(self) -> i32 {
+        self.i64() as i32
+    }
+
+    pub fn f64(self) -> f64 {
+        f64::from_bits(self.i64() as u64)
+    }
+
+    pub fn f32(self) -> f32 {
+        f32::from_bits(self.i64() as u32)
+    }
+
+    /// A value of a by-reference type whose length is `len`.
+    #[inline(always)]
+    pub fn fixed(&self, len: usize) -> &[u8] {
+        // SAFETY: the type's length is `len`.
+        unsafe { slice::from_raw_parts(self.0.cast_mut_ptr(), len) }
+    }
+
+    /// A `cstring` or a `name`, without its terminator.
+    pub fn cstring(&self) -> &[u8] {
+        // SAFETY: both types end in a zero byte.
+        unsafe { CStr::from_ptr(self.0.cast_mut_ptr()).to_bytes() }
+    }
+
+    /// The payload of a varlena, in place unless it is compressed or out of line.
+    #[inline(always)]
+    pub fn bytes(&self) -> &[u8] {
+        // SAFETY: the type is a varlena, and its header says how long it is.
+        unsafe {
+            let mut value = self.0.cast_mut_ptr::<pg_sys::varlena>();
+            if varlena::varatt_is_1b_e(value) || varlena::varatt_is_4b_c(value) {
+                value = detoast(value);
+            }
+            let (header, len) = match varlena::varatt_is_1b(value) {
+                true => (1, varlena::varsize_1b(value)),
+                false => (VARLENA_HEADER, varlena::varsize_4b(value)),
+            };
+            slice::from_raw_parts(value.cast::<u8>().add(header), len - header)
+        }
+    }
+
+    /// A varlena with a full, aligned header, as the server's structures have.
+    pub(super) fn unpacked<T>(self) -> *mut T {
+        // SAFETY: the type is a varlena.
+        unsafe { pg_sys::pg_detoast_datum(self.0.cast_mut_ptr()).cast() }
+    }
+
+    pub fn new_cstring(text: &[u8]) -> Self {
+        // SAFETY: the copy reads no more than `text`, and adds the terminator.
+        Self(unsafe { pg_sys::pnstrdup(text.as_ptr().cast(), text.len()) }.into())
+    }
+
+    pub fn new_varlena(payload: &[u8]) -> Self {
+        let mut value = Varlena::zeroed(payload.len());
+        value.as_mut().copy_from_slice(payload);
+        value.into()
+    }
+}
+
+/// # Safety
+///
+/// `value` must be a varlena.
+#[cold]
+#[inline(never)]
+unsafe fn detoast(value: *mut pg_sys::varlena) -> *mut pg_sys::varlena {
+    // SAFETY: the caller's promise.
+    unsafe { pg_sys::pg_detoast_datum_packed(value) }
+}
+
+/// A new varlena in the current memory context, whose payload can be written.
+pub struct Varlena(&'static mut [u8]);
+
+impl Varlena {
+    pub fn zeroed(len: usize) -> Self {
+        let total = VARLENA_HEADER + len;
+        let start = Context::current().alloc(total);
+        // SAFETY: `total` bytes were just allocated, and they outlast the call.
+        unsafe {
+            start.write_bytes(0, total);
+            varlena::set_varsize_4b(start.as_ptr().cast(), total as i32);
+            Self(slice::from_raw_parts_mut(start.as_ptr(), total))
+        }
+    }
+}
+
+impl AsMut<[u8]> for Varlena {
+    fn as_mut(&mut self) -> &mut [u8] {
+        &mut self.0[VARLENA_HEADER..]
+    }
+}
+
+impl From<Varlena> for Datum {
+    fn from(value: Varlena) -> Self {
+        Self(value.0.as_mut_ptr().into())
+    }
+}
+
+impl From<i64> for Datum {
+    #[inline(always)]
+    fn from(value: i64) -> Self {
+        Self(value.into())
+    }
+}
+
+impl From<i32> for Datum {
+    fn from(value: i32) -> Self {
+        i64::from(value).into()
+    }
+}
+
+impl From<bool> for Datum {
+    fn from(value: bool) -> Self {
+        i64::from(value).into()
+    }
+}
+
+impl From<f64> for Datum {
+    fn from(value: f64) -> Self {
+        value.to_bits().cast_signed().into()
+    }
+}
+
+/// What a SQL function can return. `None` is NULL.
+pub trait IntoSql {
+    fn into_sql(self) -> Option<Datum>;
+}
+
+impl<T: Into<Datum>> IntoSql for T {
+    #[inline(always)]
+    fn into_sql(self) -> Option<Datum> {
+        Some(self.into())
+    }
+}
+
+impl<T: Into<Datum>> IntoSql for Option<T> {
+    #[inline(always)]
+    fn into_sql(self) -> Option<Datum> {
+        self.map(Into::into)
+    }
+}

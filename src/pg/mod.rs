@@ -1,0 +1,33 @@
+//! The server's calling conventions behind a safe interface.
+//!
+//! As in C, the SQL declarations are the type system: an accessor trusts that a datum has the type
+//! that its function was declared with. A call through `pg_sys` costs a `sigsetjmp`, so the paths
+//! that run for every row make none.
+
+mod boundary;
+mod call;
+mod catalog;
+mod config;
+mod containers;
+mod datum;
+mod memory;
+
+pub(crate) use boundary::export;
+pub use boundary::{check_for_interrupts, check_stack_depth, enter, guard, try_raw, warn};
+pub use call::Call;
+pub use catalog::{Builtin, Collation, Layout, Shape, Type, enum_label, to_utf8};
+pub use config::{define_expthresh, set_config};
+pub use containers::{Array, JsonToken, Range, jsonb_tokens, ranges, row_fields};
+pub use datum::{Datum, IntoSql, Varlena};
+pub use memory::Context;
+
+pgrx::pg_module_magic!(name = c"hll", version = c"3.0.0");
+
+#[unsafe(no_mangle)]
+extern "C-unwind" fn _PG_init() {
+    boundary::skip_backtraces_of_server_errors();
+    guard(|| {
+        crate::init();
+        Ok(())
+    });
+}

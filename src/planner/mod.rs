@@ -1,0 +1,53 @@
+//! The planner hook, which offers the batch scan and applies `hll.force_groupagg`.
+
+mod force_groupagg;
+mod grouping;
+pub mod nodes;
+pub mod recognize;
+
+use std::ffi::c_void;
+use std::sync::OnceLock;
+
+use pgrx::pg_sys::{self, PlannerInfo, RelOptInfo, UpperRelationKind};
+
+pub use self::grouping::Grouping;
+use crate::pg::{self, export};
+use crate::{scan, settings};
+
+// It has nothing to tell the planner. Being called is what loads the library, and so the hook.
+export!(hll_planner_support = |_| Ok(0_i64));
+
+static PREVIOUS_HOOK: OnceLock<pg_sys::create_upper_paths_hook_type> = OnceLock::new();
+
+pub fn install_hook() {
+    // SAFETY: the backend has one thread.
+    PREVIOUS_HOOK.get_or_init(|| unsafe { (&raw mut pg_sys::create_upper_paths_hook).replace(Some(upper_paths)) });
+}
+
+unsafe extern "C-unwind" fn upper_paths(
+    root: *mut PlannerInfo,
+    stage: UpperRelationKind::Type,
+    input: *mut RelOptInfo,
+    output: *mut RelOptInfo,
+    extra: *mut c_void,
+) {
+    if let Some(Some(previous)) = PREVIOUS_HOOK.get() {
+        // SAFETY: the arguments are the hook's own, and this frame has nothing to drop on an error.
+        unsafe { previous(root, stage, input, output, extra) };
+    }
+    if stage != UpperRelationKind::UPPERREL_GROUP_AGG {
+        return;
+    }
+    pg::guard(|| {
+        // SAFETY: at this stage `extra` is the grouping's, and all four outlast the hook.
+        let grouping = unsafe { Grouping::new(root, input, output, extra.cast()) };
+        if grouping.has_our_aggregates() {
+            if settings::FORCE_GROUPAGG.get() && grouping.is_grouped() {
+                force_groupagg::apply(&grouping);
+            } else if settings::ENABLE_BATCH_SCAN.get() {
+                scan::offer_paths(&grouping);
+            }
+        }
+        Ok(())
+    });
+}

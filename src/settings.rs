@@ -1,0 +1,97 @@
+//! The session's settings. They are ordinary server settings, so parallel workers share them.
+
+use std::ffi::CStr;
+
+use hll_sketch::{Params, Size, SparseLimit};
+use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
+
+use crate::error::{Error, Result};
+use crate::pg::{self, Call, Datum, export};
+
+export!(hll_set_defaults, hll_set_max_sparse, hll_set_output_version);
+
+static LOG2M: GucSetting<i32> = GucSetting::<i32>::new(11);
+static REGWIDTH: GucSetting<i32> = GucSetting::<i32>::new(5);
+static EXPTHRESH: GucSetting<i32> = GucSetting::<i32>::new(-1);
+static SPARSEON: GucSetting<bool> = GucSetting::<bool>::new(true);
+static MAX_SPARSE: GucSetting<i32> = GucSetting::<i32>::new(-1);
+pub static FORCE_GROUPAGG: GucSetting<bool> = GucSetting::<bool>::new(false);
+pub static ENABLE_BATCH_SCAN: GucSetting<bool> = GucSetting::<bool>::new(true);
+
+/// The settings behind the four parameters, in their SQL order.
+const DEFAULT_NAMES: [&CStr; 4] =
+    [c"hll.default_log2m", c"hll.default_regwidth", c"hll.default_expthresh", c"hll.default_sparseon"];
+const MAX_SPARSE_NAME: &CStr = c"hll.max_sparse";
+
+pub fn define() {
+    let integer = |name, description, setting, least, most| {
+        GucRegistry::define_int_guc(name, description, c"", setting, least, most, GucContext::Userset, GucFlags::default());
+    };
+    let boolean = |name, description, setting| {
+        GucRegistry::define_bool_guc(name, description, c"", setting, GucContext::Userset, GucFlags::default());
+    };
+    let [log2m, regwidth, expthresh, sparseon] = DEFAULT_NAMES;
+    integer(log2m, c"Base-2 logarithm of a new sketch's registers.", &LOG2M, 0, Size::MAX_LOG2M.into());
+    integer(regwidth, c"Bits in each register of a new sketch.", &REGWIDTH, 1, Size::MAX_REGWIDTH.into());
+    pg::define_expthresh(expthresh, c"Hashes that a new format-1 sketch keeps; -1 is automatic.", &EXPTHRESH);
+    boolean(sparseon, c"Lets a new format-1 sketch be stored as SPARSE.", &SPARSEON);
+    integer(MAX_SPARSE_NAME, c"Most registers that format 1 stores as SPARSE; -1 is automatic.", &MAX_SPARSE, -1, i32::MAX);
+    boolean(c"hll.force_groupagg", c"Sorts rather than hashes the groups of hll's aggregates.", &FORCE_GROUPAGG);
+    boolean(c"hll.enable_batch_scan", c"Enables the planner's use of hll's batch scan.", &ENABLE_BATCH_SCAN);
+}
+
+pub fn sparse_limit() -> SparseLimit {
+    usize::try_from(MAX_SPARSE.get()).map_or(SparseLimit::Smaller, SparseLimit::Registers)
+}
+
+/// Format-1 parameters from the leading ones of log2m, regwidth, expthresh and sparseon. The
+/// session's defaults give the rest.
+pub fn params(given: &[Option<Datum>]) -> Result<Params> {
+    let mut values = defaults();
+    for ((value, given), name) in values.iter_mut().zip(given).zip(["log2m", "regwidth", "expthresh", "sparseon"]) {
+        *value = required(*given, name)?;
+    }
+    let [log2m, regwidth, expthresh, sparseon] = values;
+    Ok(Params::v1(log2m.i32(), regwidth.i32(), expthresh.i64(), sparseon.i32())?)
+}
+
+/// A parameter of an aggregate, which unlike a STRICT function can be handed a NULL.
+pub fn required(given: Option<Datum>, name: &str) -> Result<Datum> {
+    given.ok_or_else(|| {
+        Error::parameter(format!("{name} must not be NULL"), "Leave the argument out to get the default.")
+    })
+}
+
+fn defaults() -> [Datum; 4] {
+    [LOG2M.get(), REGWIDTH.get(), EXPTHRESH.get(), SPARSEON.get().into()].map(Datum::from)
+}
+
+fn hll_set_defaults(call: &Call) -> Result<Datum> {
+    let old = defaults();
+    // Checked together first, so that a bad call changes nothing.
+    params(&call.args_from(0))?;
+    for (index, name) in DEFAULT_NAMES.into_iter().enumerate() {
+        pg::set_config(name, call.arg(index).i32().into());
+    }
+    call.row(old)
+}
+
+fn hll_set_max_sparse(call: &Call) -> Result<i32> {
+    let (old, new) = (MAX_SPARSE.get(), call.arg(0).i32());
+    if new < -1 {
+        let message = format!("the sparse limit must be -1 or more, not {new}");
+        return Err(Error::data(message, "Use -1 to store whichever form is smaller."));
+    }
+    pg::set_config(MAX_SPARSE_NAME, new.into());
+    Ok(old)
+}
+
+fn hll_set_output_version(call: &Call) -> Result<i32> {
+    match call.arg(0).i32() {
+        1 => Ok(1),
+        other => Err(Error::data(
+            format!("the output version must be 1, not {other}"),
+            "A sketch keeps the format that it was built in. hll_agg builds format 2.",
+        )),
+    }
+}

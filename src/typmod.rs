@@ -1,0 +1,73 @@
+//! Type modifiers: `hll(log2m, regwidth, expthresh, sparseon)`.
+//!
+//! They are stored as postgresql-hll stores them: log2m × 1024 + regwidth × 128 + cutoff × 2 +
+//! sparseon. That leaves three bits for regwidth, so 8 is written as 0.
+
+use hll_sketch::{Format, Params, Threshold};
+
+use crate::error::{Error, Result};
+use crate::pg::{Array, Builtin, Call, Datum, export};
+use crate::{io, settings};
+
+export!(hll_typmod_in, hll_typmod_out, hll = apply);
+
+/// Checks a sketch against a type modifier, if there is one.
+pub fn check(sketch: Params, typmod: i32) -> Result<()> {
+    if typmod < 0 {
+        return Ok(());
+    }
+    let column = decode(typmod)?;
+    // Format 2 has no threshold and no sparse flag to compare.
+    if sketch == column || (matches!(sketch.format, Format::V2(_)) && sketch.size == column.size) {
+        return Ok(());
+    }
+    Err(Error::data(
+        format!("a sketch of {sketch} does not fit type hll{}", describe(column)),
+        "Build the sketch with the type's parameters, hll_resize() it, or declare the type as plain hll.",
+    ))
+}
+
+fn encode(params: Params) -> i32 {
+    i32::from(params.size.log2m()) << 10
+        | i32::from(params.size.regwidth() % 8) << 7
+        | i32::from(params.threshold().cutoff()) << 1
+        | i32::from(params.allows_sparse())
+}
+
+fn decode(typmod: i32) -> Result<Params> {
+    let regwidth = match typmod >> 7 & 7 {
+        0 => 8,
+        narrower => narrower,
+    };
+    let threshold = Threshold::from_cutoff((typmod >> 1 & 63) as u8).ok_or_else(|| {
+        Error::parameter(format!("{typmod} is not a type modifier of hll"), "Write the type as hll(11, 5, -1, 1).")
+    })?;
+    Ok(Params::v1(typmod >> 10, regwidth, threshold.expthresh(), typmod & 1)?)
+}
+
+fn describe(params: Params) -> String {
+    let (log2m, regwidth) = (params.size.log2m(), params.size.regwidth());
+    format!("({log2m},{regwidth},{},{})", params.threshold().expthresh(), u8::from(params.allows_sparse()))
+}
+
+fn hll_typmod_in(call: &Call) -> Result<i32> {
+    let modifiers = Array::new(*call.arg(0));
+    let count = modifiers.elements().count();
+    if count > 4 {
+        let message = format!("type hll takes at most 4 modifiers, not {count}");
+        return Err(Error::parameter(message, "They are log2m, regwidth, expthresh and sparseon."));
+    }
+    // Saturated, so that a huge number is out of range rather than cut down into it.
+    let number = |text: Datum| Builtin::INT8_IN.call(text).i64().clamp(i32::MIN.into(), i32::MAX.into());
+    let given: Vec<_> = modifiers.elements().map(|text| text.map(number).map(Datum::from)).collect();
+    settings::params(&given).map(encode)
+}
+
+fn hll_typmod_out(call: &Call) -> Result<Datum> {
+    Ok(Datum::new_cstring(describe(decode(call.arg(0).i32())?).as_bytes()))
+}
+
+fn apply(call: &Call) -> Result<Datum> {
+    check(io::view(call.arg(0))?.params(), call.arg(1).i32())?;
+    Ok(*call.arg(0))
+}

@@ -1,0 +1,122 @@
+//! From a SQL value to its hash, for the sketches that hash for themselves.
+//!
+//! Stored sketches depend on these rules, so none of them may ever change. docs/hashing.md states
+//! them, and the golden files pin them.
+
+mod composite;
+mod numeric;
+mod rule;
+mod scalar;
+
+use hll_sketch::HashFunction;
+
+use self::rule::Rule;
+pub use self::rule::Width;
+use crate::error::Result;
+use crate::pg::{self, Collation, Datum, Type};
+
+/// Hashes the values of one type with one function.
+pub struct Hasher {
+    function: HashFunction,
+    rule: Rule,
+}
+
+impl Hasher {
+    pub fn new(function: HashFunction, ty: Type, collation: Collation) -> Result<Self> {
+        let rule = match function {
+            HashFunction::Xxh3 => Rule::by_equality(ty, collation)?,
+            HashFunction::Redis => Rule::as_redis(ty)?,
+            HashFunction::Trino => Rule::as_trino(ty)?,
+        };
+        Ok(Self { function, rule })
+    }
+
+    pub fn function(&self) -> HashFunction {
+        self.function
+    }
+
+    #[inline(always)]
+    pub fn hash(&mut self, value: &Datum) -> Result<u64> {
+        self.hash_with(self.function, value)
+    }
+
+    /// [`Hasher::hash`] for a caller that knows the function, so that the others compile away.
+    #[inline(always)]
+    pub fn hash_with(&mut self, function: HashFunction, value: &Datum) -> Result<u64> {
+        match self.rule {
+            Rule::Integer(width) => Ok(function.hash(&width.read(*value).to_le_bytes())),
+            Rule::Decimal(width) if function == HashFunction::Redis => {
+                Ok(function.hash(itoa::Buffer::new().format(width.read(*value)).as_bytes()))
+            }
+            Rule::Text => Ok(hash_text(function, value)),
+            _ => self.hash_slowly(value),
+        }
+    }
+
+    #[inline(never)]
+    fn hash_slowly(&mut self, value: &Datum) -> Result<u64> {
+        let function = self.function;
+        let of = |bytes: &[u8]| hash_bytes(function, bytes);
+        let of_text = |text: &[u8]| of(pg::to_utf8(text));
+        Ok(match &mut self.rule {
+            Rule::Integer(_) | Rule::Decimal(_) | Rule::Text => return self.hash(value),
+            Rule::Float { single } => {
+                let float = if *single { value.f32().into() } else { value.f64() };
+                // Adding zero turns -0 into 0, which Trino keeps apart.
+                of(&scalar::float(if function == HashFunction::Trino { float } else { float + 0.0 }))
+            }
+            Rule::NumericAsFloat => of(&scalar::float(pg::Builtin::NUMERIC_TO_FLOAT8.call(*value).f64())),
+            Rule::Numeric => numeric::hash(value.bytes()),
+            Rule::Bytes => of(value.bytes()),
+            Rule::Fixed(len) => of(value.fixed(*len)),
+            Rule::PaddedText => of_text(scalar::without_padding(value.bytes())),
+            Rule::Name => of_text(value.cstring()),
+            Rule::CaselessText => of_text(pg::Builtin::LOWER.call(*value).bytes()),
+            Rule::Enum(known) => *known.entry(value.i32()).or_insert_with(|| of_text(pg::enum_label(*value).cstring())),
+            Rule::Interval => of(&scalar::interval(value)),
+            Rule::TimeWithZone => of(&scalar::time_with_zone(value)),
+            Rule::TupleId => of(&scalar::tuple_id(value)),
+            Rule::Network => scalar::network(value),
+            Rule::Bits => scalar::bits(value),
+            Rule::SearchQuery => scalar::search_query(value),
+            Rule::Json => composite::jsonb(*value),
+            Rule::Array(elements) => composite::array(*value, elements)?,
+            Rule::Ranges(bounds) => composite::ranges(*value, bounds)?,
+            Rule::Row(fields) => composite::row(*value, fields)?,
+            Rule::ServerHash(ty, collation) => of(&ty.extended_hash(*value, *collation).to_le_bytes()),
+            Rule::Printed(output) => of_text(output.call(*value).cstring()),
+        })
+    }
+}
+
+#[inline(never)]
+fn hash_text(function: HashFunction, text: &Datum) -> u64 {
+    function.hash(pg::to_utf8(text.bytes()))
+}
+
+#[inline(never)]
+fn hash_bytes(function: HashFunction, bytes: &[u8]) -> u64 {
+    function.hash(bytes)
+}
+
+fn xxh3(bytes: &[u8]) -> u64 {
+    hash_bytes(HashFunction::Xxh3, bytes)
+}
+
+/// The hash of a sequence of words, each chained onto the hash of those before it.
+#[derive(Clone, Copy, Default)]
+struct Chain(u64);
+
+impl Chain {
+    fn then(self, word: u64) -> Self {
+        Self(xxh3([self.0.to_le_bytes(), word.to_le_bytes()].as_flattened()))
+    }
+
+    /// A NULL is the word 0, and any other value the word 1 and then its hash.
+    fn then_value(self, hasher: &mut Hasher, value: Option<Datum>) -> Result<Self> {
+        Ok(match value {
+            Some(value) => self.then(1).then(hasher.hash(&value)?),
+            None => self.then(0),
+        })
+    }
+}

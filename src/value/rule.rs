@@ -1,0 +1,151 @@
+//! Which rule each type is hashed by.
+
+use std::collections::HashMap;
+
+use hll_sketch::HashFunction;
+use pgrx::pg_sys as oid;
+
+use super::Hasher;
+use crate::error::{Error, Result, SqlState};
+use crate::pg::{Builtin, Collation, Datum, Layout, Shape, Type};
+
+/// How to widen a by-value datum to 64 bits: by the bits above it that do not belong to it.
+#[derive(Clone, Copy)]
+pub struct Width(u32);
+
+impl Width {
+    pub fn of(ty: Type) -> Self {
+        match ty.layout() {
+            Layout::ByValue(len) => Self(64 - 8 * len as u32),
+            _ => unreachable!("pgrx supports only servers that pass 64-bit values by value"),
+        }
+    }
+
+    #[inline(always)]
+    pub fn read(self, value: Datum) -> i64 {
+        value.i64() << self.0 >> self.0
+    }
+}
+
+/// A way to turn a value into the bytes that are hashed.
+#[repr(u8)]
+pub enum Rule {
+    Integer(Width),
+    Decimal(Width),
+    Text,
+    Float { single: bool },
+    Numeric,
+    NumericAsFloat,
+    Bytes,
+    Fixed(usize),
+    PaddedText,
+    Name,
+    CaselessText,
+    /// With the hashes of the labels seen so far.
+    Enum(HashMap<i32, u64>),
+    Interval,
+    TimeWithZone,
+    TupleId,
+    Network,
+    Bits,
+    SearchQuery,
+    Json,
+    Array(Box<Hasher>),
+    Ranges(Box<Hasher>),
+    /// With a hasher for each field of the last row, since anonymous rows can differ.
+    Row(Vec<(Type, Collation, Hasher)>),
+    ServerHash(Type, Collation),
+    Printed(Builtin),
+}
+
+impl Rule {
+    /// The rule under which two values agree exactly when DISTINCT finds them equal.
+    pub fn by_equality(declared: Type, collation: Collation) -> Result<Self> {
+        let ty = declared.base();
+        let nested = |ty, collation| Hasher::new(HashFunction::Xxh3, ty, collation).map(Box::new);
+        Ok(match ty.0 {
+            oid::TEXTOID | oid::VARCHAROID | oid::BPCHAROID | oid::NAMEOID if !collation.is_deterministic() => {
+                Self::ServerHash(ty, collation)
+            }
+            oid::TEXTOID | oid::VARCHAROID => Self::Text,
+            oid::BPCHAROID => Self::PaddedText,
+            oid::NAMEOID => Self::Name,
+            oid::FLOAT4OID | oid::FLOAT8OID => Self::Float { single: ty.0 == oid::FLOAT4OID },
+            oid::NUMERICOID => Self::Numeric,
+            oid::BYTEAOID => Self::Bytes,
+            oid::UUIDOID => Self::Fixed(16),
+            oid::MACADDROID => Self::Fixed(6),
+            oid::MACADDR8OID => Self::Fixed(8),
+            oid::INTERVALOID => Self::Interval,
+            oid::TIMETZOID => Self::TimeWithZone,
+            oid::TIDOID => Self::TupleId,
+            oid::INETOID | oid::CIDROID => Self::Network,
+            oid::BITOID | oid::VARBITOID => Self::Bits,
+            oid::TSQUERYOID => Self::SearchQuery,
+            oid::TSVECTOROID => Self::Printed(ty.output_function()),
+            oid::JSONBOID => Self::Json,
+            _ => match ty.shape() {
+                Shape::Array(element) => Self::Array(nested(element, collation)?),
+                Shape::Ranges(bound, collation) => Self::Ranges(nested(bound, collation)?),
+                Shape::Row => Self::Row(Vec::new()),
+                Shape::Enum => Self::Enum(HashMap::new()),
+                Shape::Scalar => return Self::for_other_scalar(declared, collation),
+            },
+        })
+    }
+
+    fn for_other_scalar(declared: Type, collation: Collation) -> Result<Self> {
+        let ty = declared.base();
+        if !ty.has_equality() {
+            return Err(Error::new(
+                SqlState::ERRCODE_UNDEFINED_FUNCTION,
+                format!("cannot count distinct values of type {declared}, which has no equality operator"),
+                "Cast the value to a type that has one, such as text or jsonb.",
+            ));
+        }
+        // Apart from the floats, built-in by-value types are equal exactly when their bits are.
+        let is_built_in = ty.0.to_u32() < oid::FirstGenbkiObjectId;
+        Ok(match ty.layout() {
+            Layout::ByValue(_) if is_built_in || !ty.has_extended_hash() => Self::Integer(Width::of(ty)),
+            _ if ty.is_citext() => Self::CaselessText,
+            _ if ty.has_extended_hash() => Self::ServerHash(ty, collation),
+            _ => Self::Printed(ty.output_function()),
+        })
+    }
+
+    /// The bytes that a client would send to Redis.
+    pub fn as_redis(declared: Type) -> Result<Self> {
+        let ty = declared.base();
+        match ty.0 {
+            oid::TEXTOID | oid::VARCHAROID => Ok(Self::Text),
+            oid::BYTEAOID => Ok(Self::Bytes),
+            oid::INT2OID | oid::INT4OID | oid::INT8OID => Ok(Self::Decimal(Width::of(ty))),
+            _ => Err(unsupported(
+                declared,
+                "Redis",
+                "Cast it to text or bytea, in the form that clients send, or use hll_agg, which takes any type.",
+            )),
+        }
+    }
+
+    /// The bytes of the `bigint`, `double` or `varchar` that Trino would hash.
+    pub fn as_trino(declared: Type) -> Result<Self> {
+        let ty = declared.base();
+        match ty.0 {
+            oid::TEXTOID | oid::VARCHAROID => Ok(Self::Text),
+            oid::INT2OID | oid::INT4OID | oid::INT8OID => Ok(Self::Integer(Width::of(ty))),
+            oid::FLOAT4OID | oid::FLOAT8OID => Ok(Self::Float { single: ty.0 == oid::FLOAT4OID }),
+            oid::NUMERICOID => Ok(Self::NumericAsFloat),
+            _ => Err(unsupported(
+                declared,
+                "Trino",
+                "Cast it to bigint, double precision or text, as in Trino, or use hll_agg, which takes any type.",
+            )),
+        }
+    }
+}
+
+fn unsupported(ty: Type, system: &str, hint: &'static str) -> Error {
+    let message = format!("a {system} sketch cannot hold values of type {ty}");
+    Error::new(SqlState::ERRCODE_DATATYPE_MISMATCH, message, hint)
+}
