@@ -51,7 +51,7 @@ bench:
 test:
 	@$(XTASK) prepare
 	$(CARGO) test --locked --workspace --exclude hll
-	HLL_TEST_SERVER=wheel $(CARGO) test --locked --workspace --exclude hll --test server
+	HLL_TEST_SERVER=wheel $(CARGO) test --locked --workspace --exclude hll --test server -- --skip debian::
 
 lint:
 	$(CARGO) fmt --all --check

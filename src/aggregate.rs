@@ -25,7 +25,8 @@ export!(
     hll_serialize = |call| Ok(call.state(0).map(serialize)),
     hll_deserialize = |call| Ok(Context::current().keep(io::load(call.arg(0))?)),
     hll_pack = |call| Ok(call.state(0).map(io::store)),
-    hll_approx_distinct_final = |call| estimate::to_bigint(count(call, Estimator::Improved).unwrap_or(0.0)),
+    hll_approx_distinct_final =
+        |call| estimate::to_bigint(count(call, Estimator::Improved).unwrap_or(0.0)),
     hll_card_unpacked = |call| Ok(count(call, Estimator::Classic)),
     hll_floor_card_unpacked = |call| whole_count(call, f64::floor),
     hll_ceil_card_unpacked = |call| whole_count(call, f64::ceil),
@@ -47,15 +48,23 @@ pub enum Builder {
 impl Builder {
     /// The parameters of its sketch, given the arguments after the value.
     pub fn params(self, options: &[Option<Datum>]) -> Result<Params> {
-        let error = || options.first().map(|&given| settings::required(given, "max_standard_error")).transpose();
+        let error = || {
+            options
+                .first()
+                .map(|&given| settings::required(given, "max_standard_error"))
+                .transpose()
+        };
         Ok(match self {
             Self::HllAddAgg => settings::params(options)?,
             Self::HllAgg => Params::v2(settings::params(options)?.size, HashFunction::Xxh3),
             Self::ApproxDistinct => {
-                let size = error()?.map_or(Size::new(14, 6), |error| Size::for_error(error.f64()))?;
+                let size =
+                    error()?.map_or(Size::new(14, 6), |error| Size::for_error(error.f64()))?;
                 Params::v2(size, HashFunction::Xxh3)
             }
-            Self::ApproxSet => error()?.map_or(Ok(trino::PARAMS), |error| trino::params_for_error(error.f64()))?,
+            Self::ApproxSet => {
+                error()?.map_or(Ok(trino::PARAMS), |error| trino::params_for_error(error.f64()))?
+            }
             Self::PfaddAgg => redis::PARAMS,
         })
     }

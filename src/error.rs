@@ -36,9 +36,9 @@ impl From<SketchError> for Error {
     fn from(error: SketchError) -> Self {
         let state = match error {
             // A bad digit and a bad escape have the states that bytea gives them.
-            SketchError::Parameter { .. } | SketchError::CannotGrow { .. } | SketchError::Hex(_) => {
-                SqlState::ERRCODE_INVALID_PARAMETER_VALUE
-            }
+            SketchError::Parameter { .. }
+            | SketchError::CannotGrow { .. }
+            | SketchError::Hex(_) => SqlState::ERRCODE_INVALID_PARAMETER_VALUE,
             SketchError::Escape(_) => SqlState::ERRCODE_INVALID_TEXT_REPRESENTATION,
             _ => SqlState::ERRCODE_DATA_EXCEPTION,
         };
@@ -51,7 +51,9 @@ fn hint(error: &SketchError) -> &'static str {
         SketchError::Parameter { name, .. } => match *name {
             "log2m" => "A sketch has 2^log2m registers: 11 gives an error of 2.3%, and 14 of 0.8%.",
             "regwidth" => "Five bits, the default, count into the trillions at log2m 11.",
-            "expthresh" => "Use -1 to keep hashes for as long as they take less room than registers.",
+            "expthresh" => {
+                "Use -1 to keep hashes for as long as they take less room than registers."
+            }
             "sparseon" => "Use 1 to let a sketch with few registers set take less room.",
             "confidence" => "Write 95% as 0.95.",
             "max_standard_error" => "Write 1% as 0.01.",
@@ -76,7 +78,9 @@ fn hint(error: &SketchError) -> &'static str {
             "Use merge() or merge_hll(), which fold to the smallest size, or hll_resize() one of them."
         }
         SketchError::CannotGrow { .. } => "Rebuild the sketch from its rows at the larger size.",
-        SketchError::ExportHash { target: Source::Redis, .. } => "Build the sketch with pfadd or pfadd_agg.",
+        SketchError::ExportHash { target: Source::Redis, .. } => {
+            "Build the sketch with pfadd or pfadd_agg."
+        }
         SketchError::ExportHash { .. } => "Build the sketch with approx_set.",
         SketchError::ExportSize { target: Source::Redis, .. } => {
             "Redis has only log2m 14 and regwidth 6. Try hll_resize(h, 14, 6), or rebuild the sketch."

@@ -10,8 +10,10 @@ export!(
     // Catalogs before 3.0.0 name this symbol, and their indexes hold its digits.
     hll_cardinality = |call| estimate(call, Estimator::Classic),
     hll_cardinality_improved = |call| estimate(call, Estimator::Improved),
-    hll_cardinality_by_name = |call| estimate(call, String::from_utf8_lossy(call.arg(1).bytes()).parse()?),
-    hll_cardinality_rounded = |call| estimate(call, Estimator::Improved)?.map(to_bigint).transpose(),
+    hll_cardinality_by_name =
+        |call| estimate(call, String::from_utf8_lossy(call.arg(1).bytes()).parse()?),
+    hll_cardinality_rounded =
+        |call| estimate(call, Estimator::Improved)?.map(to_bigint).transpose(),
     hll_bounds,
     hll_intersection_cardinality = |call| Ok(overlap(call)?.intersection),
     hll_difference_cardinality = |call| Ok(overlap(call)?.difference),

@@ -89,14 +89,18 @@ fn hash_typed(call: &Call, layout: Layout) -> Result<i64> {
 
 fn hll_hash_any(call: &Call) -> Result<i64> {
     let site = || Ok((Input::of(call.arg_type(0)?), Warned::default()));
-    call.with_cache(site, #[inline(always)] |(input, warned)| {
-        let seed = seed(call);
-        let (hash, len) = input.hash(call.arg(0), seed as u32);
-        if !is_quiet(seed) {
-            warned.check(seed, len)?;
-        }
-        Ok(hash.cast_signed())
-    })
+    call.with_cache(
+        site,
+        #[inline(always)]
+        |(input, warned)| {
+            let seed = seed(call);
+            let (hash, len) = input.hash(call.arg(0), seed as u32);
+            if !is_quiet(seed) {
+                warned.check(seed, len)?;
+            }
+            Ok(hash.cast_signed())
+        },
+    )
 }
 
 /// Whether a call site has had its one warning.
@@ -113,7 +117,9 @@ impl Warned {
                 "Use a seed of 0 or more for sketches that other systems will add to.",
             ),
             _ if murmur3_degenerates(len, seed as u32) => (
-                format!("seed {seed} equals the input's length in bytes, so MurmurHash3 gives only even hashes"),
+                format!(
+                    "seed {seed} equals the input's length in bytes, so MurmurHash3 gives only even hashes"
+                ),
                 "Counts will be far too low. Rebuild the sketches with seed 0, or with a seed above 8.",
             ),
             _ => return Ok(()),

@@ -79,7 +79,9 @@ fn summary(params: Params) -> String {
     let sparseon = u8::from(params.allows_sparse());
     match (params.format.hash(), params.threshold().expthresh()) {
         (Some(hash), _) => format!("{size}, hash={}", hash.name()),
-        (None, -1) => format!("{size}, expthresh=-1({}), sparseon={sparseon}", params.exact_limit()),
+        (None, -1) => {
+            format!("{size}, expthresh=-1({}), sparseon={sparseon}", params.exact_limit())
+        }
         (None, fixed) => format!("{size}, expthresh={fixed}, sparseon={sparseon}"),
     }
 }

@@ -13,11 +13,14 @@ export!(
     hll_pfadd,
     hll_pfmerge = |call| Ok(io::store(&mut merge_keys(array_values(call.nullable(0)))?)),
     hll_pfcount,
-    hll_from_redis = |call| Ok(io::store(&mut redis::import_in(call.arg(0).bytes(), Context::current())?)),
-    hll_from_trino = |call| Ok(io::store(&mut trino::import_in(call.arg(0).bytes(), Context::current())?)),
+    hll_from_redis =
+        |call| Ok(io::store(&mut redis::import_in(call.arg(0).bytes(), Context::current())?)),
+    hll_from_trino =
+        |call| Ok(io::store(&mut trino::import_in(call.arg(0).bytes(), Context::current())?)),
     hll_to_redis = |call| Ok(Datum::new_varlena(&redis::export(io::view(call.arg(0))?)?)),
     hll_to_trino = |call| Ok(Datum::new_varlena(&trino::export(io::view(call.arg(0))?)?)),
-    hll_empty_approx_set = |call| Ok(io::store(&mut empty(Builder::ApproxSet.params(&call.args_from(0))?))),
+    hll_empty_approx_set =
+        |call| Ok(io::store(&mut empty(Builder::ApproxSet.params(&call.args_from(0))?))),
 );
 
 /// The union of the keys that exist. Starting from Redis's own sketch refuses any other.

@@ -47,7 +47,8 @@ fn hll_merge_array(call: &Call) -> Result<Option<Datum>> {
 
 fn hll_resize(call: &Call) -> Result<Datum> {
     let stored = io::view(call.arg(0))?;
-    let regwidth = call.nullable(2).map_or(stored.params().size.regwidth().into(), |width| width.i32());
+    let regwidth =
+        call.nullable(2).map_or(stored.params().size.regwidth().into(), |width| width.i32());
     let size = Size::new(call.arg(1).i32(), regwidth)?;
     let mut sketch = Sketch::load_in(stored, Context::current());
     sketch.resize(size)?;
@@ -62,7 +63,10 @@ fn add_hashes(sketch: &Datum, hashes: impl IntoIterator<Item = Datum>) -> Result
     let mut sketch = io::load(sketch)?;
     if let Format::V2(own) = sketch.params().format {
         return Err(Error::data(
-            format!("cannot add an hll_hashval (MurmurHash3, format 1) to a sketch whose hash is {}", own.name()),
+            format!(
+                "cannot add an hll_hashval (MurmurHash3, format 1) to a sketch whose hash is {}",
+                own.name()
+            ),
             "Pass the value itself to hll_add_value, which uses the sketch's own hash.",
         ));
     }
@@ -83,7 +87,11 @@ pub fn array_values(array: Option<&Datum>) -> impl Iterator<Item = Datum> {
     array.into_iter().flat_map(|array| Array::new(*array).elements().flatten())
 }
 
-fn add_values(call: &Call, in_array: bool, values: impl IntoIterator<Item = Datum>) -> Result<Datum> {
+fn add_values(
+    call: &Call,
+    in_array: bool,
+    values: impl IntoIterator<Item = Datum>,
+) -> Result<Datum> {
     let start = |size: Size| empty(Params::v2(size, HashFunction::Xxh3));
     let mut sketch = match call.nullable(0).map(io::view).transpose()? {
         None => start(settings::params(&[])?.size),
@@ -95,7 +103,12 @@ fn add_values(call: &Call, in_array: bool, values: impl IntoIterator<Item = Datu
 }
 
 /// Adds values of the type of the call's second argument, or of its elements, with the sketch's hash.
-pub fn hash_into(call: &Call, sketch: &mut Sketch, in_array: bool, values: impl IntoIterator<Item = Datum>) -> Result<()> {
+pub fn hash_into(
+    call: &Call,
+    sketch: &mut Sketch,
+    in_array: bool,
+    values: impl IntoIterator<Item = Datum>,
+) -> Result<()> {
     let Format::V2(function) = sketch.params().format else {
         return Err(Error::data(
             "cannot hash a value for a format-1 sketch, which does not record how its values were hashed",
@@ -113,6 +126,8 @@ pub fn hash_into(call: &Call, sketch: &mut Sketch, in_array: bool, values: impl 
         if hasher.function() != function {
             *hasher = new_hasher()?;
         }
-        values.into_iter().try_for_each(|value| hasher.hash(&value).map(|hash| sketch.add_hash(hash)))
+        values
+            .into_iter()
+            .try_for_each(|value| hasher.hash(&value).map(|hash| sketch.add_hash(hash)))
     })
 }

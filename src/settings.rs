@@ -19,25 +19,75 @@ pub static FORCE_GROUPAGG: GucSetting<bool> = GucSetting::<bool>::new(false);
 pub static ENABLE_BATCH_SCAN: GucSetting<bool> = GucSetting::<bool>::new(true);
 
 /// The settings behind the four parameters, in their SQL order.
-const DEFAULT_NAMES: [&CStr; 4] =
-    [c"hll.default_log2m", c"hll.default_regwidth", c"hll.default_expthresh", c"hll.default_sparseon"];
+const DEFAULT_NAMES: [&CStr; 4] = [
+    c"hll.default_log2m",
+    c"hll.default_regwidth",
+    c"hll.default_expthresh",
+    c"hll.default_sparseon",
+];
 const MAX_SPARSE_NAME: &CStr = c"hll.max_sparse";
 
 pub fn define() {
     let integer = |name, description, setting, least, most| {
-        GucRegistry::define_int_guc(name, description, c"", setting, least, most, GucContext::Userset, GucFlags::default());
+        GucRegistry::define_int_guc(
+            name,
+            description,
+            c"",
+            setting,
+            least,
+            most,
+            GucContext::Userset,
+            GucFlags::default(),
+        );
     };
     let boolean = |name, description, setting| {
-        GucRegistry::define_bool_guc(name, description, c"", setting, GucContext::Userset, GucFlags::default());
+        GucRegistry::define_bool_guc(
+            name,
+            description,
+            c"",
+            setting,
+            GucContext::Userset,
+            GucFlags::default(),
+        );
     };
     let [log2m, regwidth, expthresh, sparseon] = DEFAULT_NAMES;
-    integer(log2m, c"Base-2 logarithm of a new sketch's registers.", &LOG2M, 0, Size::MAX_LOG2M.into());
-    integer(regwidth, c"Bits in each register of a new sketch.", &REGWIDTH, 1, Size::MAX_REGWIDTH.into());
-    pg::define_expthresh(expthresh, c"Hashes that a new format-1 sketch keeps; -1 is automatic.", &EXPTHRESH);
+    integer(
+        log2m,
+        c"Base-2 logarithm of a new sketch's registers.",
+        &LOG2M,
+        0,
+        Size::MAX_LOG2M.into(),
+    );
+    integer(
+        regwidth,
+        c"Bits in each register of a new sketch.",
+        &REGWIDTH,
+        1,
+        Size::MAX_REGWIDTH.into(),
+    );
+    pg::define_expthresh(
+        expthresh,
+        c"Hashes that a new format-1 sketch keeps; -1 is automatic.",
+        &EXPTHRESH,
+    );
     boolean(sparseon, c"Lets a new format-1 sketch be stored as SPARSE.", &SPARSEON);
-    integer(MAX_SPARSE_NAME, c"Most registers that format 1 stores as SPARSE; -1 is automatic.", &MAX_SPARSE, -1, i32::MAX);
-    boolean(c"hll.force_groupagg", c"Sorts rather than hashes the groups of hll's aggregates.", &FORCE_GROUPAGG);
-    boolean(c"hll.enable_batch_scan", c"Enables the planner's use of hll's batch scan.", &ENABLE_BATCH_SCAN);
+    integer(
+        MAX_SPARSE_NAME,
+        c"Most registers that format 1 stores as SPARSE; -1 is automatic.",
+        &MAX_SPARSE,
+        -1,
+        i32::MAX,
+    );
+    boolean(
+        c"hll.force_groupagg",
+        c"Sorts rather than hashes the groups of hll's aggregates.",
+        &FORCE_GROUPAGG,
+    );
+    boolean(
+        c"hll.enable_batch_scan",
+        c"Enables the planner's use of hll's batch scan.",
+        &ENABLE_BATCH_SCAN,
+    );
 }
 
 pub fn sparse_limit() -> SparseLimit {
@@ -48,7 +98,9 @@ pub fn sparse_limit() -> SparseLimit {
 /// session's defaults give the rest.
 pub fn params(given: &[Option<Datum>]) -> Result<Params> {
     let mut values = defaults();
-    for ((value, given), name) in values.iter_mut().zip(given).zip(["log2m", "regwidth", "expthresh", "sparseon"]) {
+    for ((value, given), name) in
+        values.iter_mut().zip(given).zip(["log2m", "regwidth", "expthresh", "sparseon"])
+    {
         *value = required(*given, name)?;
     }
     let [log2m, regwidth, expthresh, sparseon] = values;
@@ -58,7 +110,10 @@ pub fn params(given: &[Option<Datum>]) -> Result<Params> {
 /// A parameter of an aggregate, which unlike a STRICT function can be handed a NULL.
 pub fn required(given: Option<Datum>, name: &str) -> Result<Datum> {
     given.ok_or_else(|| {
-        Error::parameter(format!("{name} must not be NULL"), "Leave the argument out to get the default.")
+        Error::parameter(
+            format!("{name} must not be NULL"),
+            "Leave the argument out to get the default.",
+        )
     })
 }
 

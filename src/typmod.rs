@@ -40,14 +40,21 @@ fn decode(typmod: i32) -> Result<Params> {
         narrower => narrower,
     };
     let threshold = Threshold::from_cutoff((typmod >> 1 & 63) as u8).ok_or_else(|| {
-        Error::parameter(format!("{typmod} is not a type modifier of hll"), "Write the type as hll(11, 5, -1, 1).")
+        Error::parameter(
+            format!("{typmod} is not a type modifier of hll"),
+            "Write the type as hll(11, 5, -1, 1).",
+        )
     })?;
     Ok(Params::v1(typmod >> 10, regwidth, threshold.expthresh(), typmod & 1)?)
 }
 
 fn describe(params: Params) -> String {
     let (log2m, regwidth) = (params.size.log2m(), params.size.regwidth());
-    format!("({log2m},{regwidth},{},{})", params.threshold().expthresh(), u8::from(params.allows_sparse()))
+    format!(
+        "({log2m},{regwidth},{},{})",
+        params.threshold().expthresh(),
+        u8::from(params.allows_sparse())
+    )
 }
 
 fn hll_typmod_in(call: &Call) -> Result<i32> {
@@ -58,8 +65,10 @@ fn hll_typmod_in(call: &Call) -> Result<i32> {
         return Err(Error::parameter(message, "They are log2m, regwidth, expthresh and sparseon."));
     }
     // Saturated, so that a huge number is out of range rather than cut down into it.
-    let number = |text: Datum| Builtin::INT8_IN.call(text).i64().clamp(i32::MIN.into(), i32::MAX.into());
-    let given: Vec<_> = modifiers.elements().map(|text| text.map(number).map(Datum::from)).collect();
+    let number =
+        |text: Datum| Builtin::INT8_IN.call(text).i64().clamp(i32::MIN.into(), i32::MAX.into());
+    let given: Vec<_> =
+        modifiers.elements().map(|text| text.map(number).map(Datum::from)).collect();
     settings::params(&given).map(encode)
 }
 

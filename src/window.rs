@@ -19,7 +19,8 @@ export!(
 type Window = hll_sketch::Window<Context>;
 
 fn add(call: &Call, sizes: Sizes) -> Result<Datum> {
-    let push = |window: &mut Window| call.nullable(1).map_or(Ok(()), |sketch| window.push(sketch.bytes()));
+    let push =
+        |window: &mut Window| call.nullable(1).map_or(Ok(()), |sketch| window.push(sketch.bytes()));
     if let Some(window) = call.state(0) {
         push(window)?;
         return Ok(*call.arg(0));

@@ -74,7 +74,8 @@ pub fn guard<T>(body: impl FnOnce() -> Result<T>) -> T {
 #[cold]
 #[inline(never)]
 fn raise(error: Error) -> ! {
-    let report = ErrorReport::new(error.0.state, error.0.message.clone(), "hll").set_hint(error.0.hint);
+    let report =
+        ErrorReport::new(error.0.state, error.0.message.clone(), "hll").set_hint(error.0.hint);
     drop(error);
     rethrow(Box::new(report))
 }
@@ -129,7 +130,9 @@ pub fn check_stack_depth() {
 }
 
 pub fn warn(message: String, hint: &'static str) {
-    ErrorReport::new(SqlState::ERRCODE_WARNING, message, "hll").set_hint(hint).report(PgLogLevel::WARNING);
+    ErrorReport::new(SqlState::ERRCODE_WARNING, message, "hll")
+        .set_hint(hint)
+        .report(PgLogLevel::WARNING);
 }
 
 /// With `RUST_BACKTRACE` set, pgrx would add a Rust backtrace to every ordinary server error.

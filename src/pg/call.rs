@@ -40,7 +40,10 @@ impl Call {
     pub fn nullable(&self, index: usize) -> Option<&Datum> {
         // SAFETY: the arguments follow the header, and `Datum` is transparent.
         let args = unsafe {
-            std::slice::from_raw_parts((&raw const (*self.0).args).cast::<pg_sys::NullableDatum>(), self.arg_count())
+            std::slice::from_raw_parts(
+                (&raw const (*self.0).args).cast::<pg_sys::NullableDatum>(),
+                self.arg_count(),
+            )
         };
         args.get(index).filter(|arg| !arg.isnull).map(|arg| Datum::from_ref(&arg.value))
     }
@@ -141,7 +144,10 @@ impl Call {
         unsafe {
             let message = &mut *self.arg(0).raw().cast_mut_ptr::<pg_sys::StringInfoData>();
             let start = std::mem::replace(&mut message.cursor, message.len);
-            std::slice::from_raw_parts(message.data.add(start as usize).cast(), (message.len - start) as usize)
+            std::slice::from_raw_parts(
+                message.data.add(start as usize).cast(),
+                (message.len - start) as usize,
+            )
         }
     }
 
@@ -151,7 +157,8 @@ impl Call {
         // SAFETY: the call is in progress, and the row is built only if it has `N` fields.
         unsafe {
             let class = pg_sys::get_call_result_type(self.0, ptr::null_mut(), &mut descriptor);
-            if class != pg_sys::TypeFuncClass::TYPEFUNC_COMPOSITE || (*descriptor).natts != N as i32 {
+            if class != pg_sys::TypeFuncClass::TYPEFUNC_COMPOSITE || (*descriptor).natts != N as i32
+            {
                 return Err(Error::new(
                     SqlState::ERRCODE_FEATURE_NOT_SUPPORTED,
                     format!("the function is not declared to return a row of {N} fields"),
@@ -160,7 +167,8 @@ impl Call {
             }
             let (mut values, mut nulls) = (fields.map(Datum::raw), [false; N]);
             let descriptor = pg_sys::BlessTupleDesc(descriptor);
-            let tuple = pg_sys::heap_form_tuple(descriptor, values.as_mut_ptr(), nulls.as_mut_ptr());
+            let tuple =
+                pg_sys::heap_form_tuple(descriptor, values.as_mut_ptr(), nulls.as_mut_ptr());
             Ok(Datum::from_raw(pg_sys::HeapTupleHeaderGetDatum((*tuple).t_data)))
         }
     }

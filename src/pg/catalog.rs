@@ -80,22 +80,33 @@ impl Type {
     pub fn is_citext(self) -> bool {
         let function = self.cached(pg_sys::TYPECACHE_HASH_PROC).hash_proc;
         // SAFETY: it takes any OID, and gives null or a string.
-        unsafe { pg_sys::get_func_name(function).as_ref().is_some_and(|name| CStr::from_ptr(name) == c"citext_hash") }
+        unsafe {
+            pg_sys::get_func_name(function)
+                .as_ref()
+                .is_some_and(|name| CStr::from_ptr(name) == c"citext_hash")
+        }
     }
 
     /// Whether the type has a 64-bit hash function that is not `bigint`'s, which folds to 32 bits.
     pub fn has_extended_hash(self) -> bool {
-        let function = &self.cached(pg_sys::TYPECACHE_HASH_EXTENDED_PROC_FINFO).hash_extended_proc_finfo;
-        let folding = &Self(pg_sys::INT8OID).cached(pg_sys::TYPECACHE_HASH_EXTENDED_PROC_FINFO).hash_extended_proc_finfo;
+        let function =
+            &self.cached(pg_sys::TYPECACHE_HASH_EXTENDED_PROC_FINFO).hash_extended_proc_finfo;
+        let folding = &Self(pg_sys::INT8OID)
+            .cached(pg_sys::TYPECACHE_HASH_EXTENDED_PROC_FINFO)
+            .hash_extended_proc_finfo;
         function.fn_oid != pg_sys::InvalidOid
             && function.fn_addr.map(|f| f as usize) != folding.fn_addr.map(|f| f as usize)
     }
 
     pub fn extended_hash(self, value: Datum, collation: Collation) -> i64 {
-        let function = &mut self.cached(pg_sys::TYPECACHE_HASH_EXTENDED_PROC_FINFO).hash_extended_proc_finfo;
+        let function =
+            &mut self.cached(pg_sys::TYPECACHE_HASH_EXTENDED_PROC_FINFO).hash_extended_proc_finfo;
         assert!(function.fn_oid != pg_sys::InvalidOid, "the type has no extended hash function");
         // SAFETY: the function takes a value of this type and a seed.
-        Datum::from_raw(unsafe { pg_sys::FunctionCall2Coll(function, collation.0, value.raw(), 0.into()) }).i64()
+        Datum::from_raw(unsafe {
+            pg_sys::FunctionCall2Coll(function, collation.0, value.raw(), 0.into())
+        })
+        .i64()
     }
 
     /// The function that gives a value's binary form, as a `bytea`.
@@ -154,7 +165,9 @@ impl Builtin {
     /// Calls it under the database's default collation.
     pub fn call(self, argument: Datum) -> Datum {
         // SAFETY: the argument has the function's type.
-        Datum::from_raw(unsafe { pg_sys::OidFunctionCall1Coll(self.0, pg_sys::DEFAULT_COLLATION_OID, argument.raw()) })
+        Datum::from_raw(unsafe {
+            pg_sys::OidFunctionCall1Coll(self.0, pg_sys::DEFAULT_COLLATION_OID, argument.raw())
+        })
     }
 }
 
@@ -171,7 +184,8 @@ pub fn to_utf8(text: &[u8]) -> &[u8] {
         // It reads one variable, so it needs no guard.
         safe fn GetDatabaseEncoding() -> u32;
     }
-    let as_is = matches!(GetDatabaseEncoding(), pg_sys::pg_enc::PG_UTF8 | pg_sys::pg_enc::PG_SQL_ASCII);
+    let as_is =
+        matches!(GetDatabaseEncoding(), pg_sys::pg_enc::PG_UTF8 | pg_sys::pg_enc::PG_SQL_ASCII);
     if as_is || text.is_ascii() { text } else { convert_to_utf8(text) }
 }
 
@@ -180,7 +194,8 @@ fn convert_to_utf8(text: &[u8]) -> &[u8] {
     let source = text.as_ptr().cast::<c_char>();
     // SAFETY: it reads `text`, and gives either that or a new string in the current context.
     unsafe {
-        let converted = pg_sys::pg_server_to_any(source, text.len() as i32, pg_sys::pg_enc::PG_UTF8 as i32);
+        let converted =
+            pg_sys::pg_server_to_any(source, text.len() as i32, pg_sys::pg_enc::PG_UTF8 as i32);
         if converted.cast_const() == source { text } else { CStr::from_ptr(converted).to_bytes() }
     }
 }

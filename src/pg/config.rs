@@ -20,13 +20,22 @@ pub fn set_config(name: &CStr, value: i64) {
 }
 
 /// Defines a setting that takes only what `expthresh` may be.
-pub fn define_expthresh(name: &'static CStr, description: &'static CStr, setting: &'static GucSetting<i32>) {
-    unsafe extern "C-unwind" fn check(value: *mut c_int, _: *mut *mut c_void, _: pg_sys::GucSource::Type) -> bool {
+pub fn define_expthresh(
+    name: &'static CStr,
+    description: &'static CStr,
+    setting: &'static GucSetting<i32>,
+) {
+    unsafe extern "C-unwind" fn check(
+        value: *mut c_int,
+        _: *mut *mut c_void,
+        _: pg_sys::GucSource::Type,
+    ) -> bool {
         // SAFETY: the server passes the proposed value, and only reads the detail.
         unsafe {
             let valid = Threshold::new((*value).into()).is_ok();
             if !valid {
-                pg_sys::GUC_check_errdetail_string = c"It must be -1, 0 or a power of two.".as_ptr().cast_mut();
+                pg_sys::GUC_check_errdetail_string =
+                    c"It must be -1, 0 or a power of two.".as_ptr().cast_mut();
             }
             valid
         }
@@ -34,6 +43,18 @@ pub fn define_expthresh(name: &'static CStr, description: &'static CStr, setting
     let (most, context, flags) = (Threshold::MAX as i32, GucContext::Userset, GucFlags::default());
     // SAFETY: the hook cannot panic.
     unsafe {
-        GucRegistry::define_int_guc_with_hooks(name, description, c"", setting, -1, most, context, flags, Some(check), None, None);
+        GucRegistry::define_int_guc_with_hooks(
+            name,
+            description,
+            c"",
+            setting,
+            -1,
+            most,
+            context,
+            flags,
+            Some(check),
+            None,
+            None,
+        );
     }
 }

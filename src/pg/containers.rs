@@ -22,7 +22,16 @@ impl Array {
         unsafe {
             let array = array.unpacked::<pg_sys::ArrayType>();
             let of = Type((*array).elemtype).cached(0);
-            pg_sys::deconstruct_array(array, of.type_id, of.typlen.into(), of.typbyval, of.typalign, &mut values, &mut nulls, &mut count);
+            pg_sys::deconstruct_array(
+                array,
+                of.type_id,
+                of.typlen.into(),
+                of.typbyval,
+                of.typalign,
+                &mut values,
+                &mut nulls,
+                &mut count,
+            );
             Self {
                 dimensions: slice::from_raw_parts(array.add(1).cast(), 2 * (*array).ndim as usize),
                 values: slice::from_raw_parts(values, count as usize),
@@ -46,7 +55,11 @@ impl Array {
         let mut array = Varlena::zeroed(size_of_val(&header) + 2 * values.len());
         let (head, body) = array.as_mut().split_at_mut(size_of_val(&header));
         head.copy_from_slice(header.as_flattened());
-        body.as_chunks_mut().0.iter_mut().zip(values).for_each(|(slot, value)| *slot = value.to_ne_bytes());
+        body.as_chunks_mut()
+            .0
+            .iter_mut()
+            .zip(values)
+            .for_each(|(slot, value)| *slot = value.to_ne_bytes());
         array.into()
     }
 }
@@ -57,15 +70,29 @@ pub fn row_fields(row: Datum) -> Vec<(Type, Collation, Option<Datum>)> {
     unsafe {
         let header = row.unpacked::<pg_sys::HeapTupleHeaderData>();
         let named = (*header).t_choice.t_datum;
-        let descriptor = PgTupleDesc::from_pg(pg_sys::lookup_rowtype_tupdesc(named.datum_typeid, named.datum_typmod));
+        let descriptor = PgTupleDesc::from_pg(pg_sys::lookup_rowtype_tupdesc(
+            named.datum_typeid,
+            named.datum_typmod,
+        ));
         let len = pgrx::varsize(header.cast()) as u32;
         let mut tuple = pg_sys::HeapTupleData { t_len: len, t_data: header, ..Default::default() };
-        let (mut values, mut nulls) = (vec![pg_sys::Datum::null(); descriptor.len()], vec![false; descriptor.len()]);
-        pg_sys::heap_deform_tuple(&mut tuple, descriptor.as_ptr(), values.as_mut_ptr(), nulls.as_mut_ptr());
-        let fields = descriptor.iter().zip(values).zip(nulls).filter(|((field, _), _)| !field.attisdropped);
+        let (mut values, mut nulls) =
+            (vec![pg_sys::Datum::null(); descriptor.len()], vec![false; descriptor.len()]);
+        pg_sys::heap_deform_tuple(
+            &mut tuple,
+            descriptor.as_ptr(),
+            values.as_mut_ptr(),
+            nulls.as_mut_ptr(),
+        );
+        let fields =
+            descriptor.iter().zip(values).zip(nulls).filter(|((field, _), _)| !field.attisdropped);
         fields
             .map(|((field, value), null)| {
-                (Type(field.atttypid), Collation(field.attcollation), (!null).then_some(Datum::from_raw(value)))
+                (
+                    Type(field.atttypid),
+                    Collation(field.attcollation),
+                    (!null).then_some(Datum::from_raw(value)),
+                )
             })
             .collect()
     }
@@ -93,11 +120,21 @@ pub fn ranges(value: Datum) -> Vec<Range> {
             let range_type = of.cached(pg_sys::TYPECACHE_MULTIRANGE_INFO).rngtype;
             let (mut count, mut parts) = (0, ptr::null_mut());
             super::try_raw(|| multirange_deserialize(range_type, value, &mut count, &mut parts));
-            return (0..count as usize).flat_map(|part| ranges(Datum::from_raw(*parts.add(part)))).collect();
+            return (0..count as usize)
+                .flat_map(|part| ranges(Datum::from_raw(*parts.add(part))))
+                .collect();
         }
         let (mut lower, mut upper, mut empty) = (Default::default(), Default::default(), false);
-        pg_sys::range_deserialize(of.cached(pg_sys::TYPECACHE_RANGE_INFO), value, &mut lower, &mut upper, &mut empty);
-        let end = |end: pg_sys::RangeBound| ((!end.infinite).then_some(Datum::from_raw(end.val)), end.inclusive);
+        pg_sys::range_deserialize(
+            of.cached(pg_sys::TYPECACHE_RANGE_INFO),
+            value,
+            &mut lower,
+            &mut upper,
+            &mut empty,
+        );
+        let end = |end: pg_sys::RangeBound| {
+            ((!end.infinite).then_some(Datum::from_raw(end.val)), end.inclusive)
+        };
         if empty { Vec::new() } else { vec![[end(lower), end(upper)]] }
     }
 }
@@ -117,7 +154,8 @@ pub enum JsonToken {
 pub fn jsonb_tokens(document: Datum) -> impl Iterator<Item = JsonToken> {
     use pg_sys::{JsonbIteratorToken as Token, jbvType};
     // SAFETY: the datum is a jsonb, and it stays in the current context while it is walked.
-    let mut iterator = unsafe { pg_sys::JsonbIteratorInit(&raw mut (*document.unpacked::<pg_sys::Jsonb>()).root) };
+    let mut iterator =
+        unsafe { pg_sys::JsonbIteratorInit(&raw mut (*document.unpacked::<pg_sys::Jsonb>()).root) };
     // A lone scalar is stored as an array of one, but does not equal that array.
     let mut is_lone_scalar = false;
     // SAFETY: each token says which part of the value the iterator has filled in.
@@ -136,10 +174,13 @@ pub fn jsonb_tokens(document: Datum) -> impl Iterator<Item = JsonToken> {
             (Token::WJB_END_OBJECT, _) => JsonToken::EndObject,
             (Token::WJB_BEGIN_ARRAY | Token::WJB_BEGIN_OBJECT, _) => JsonToken::Start,
             (_, jbvType::jbvBool) => JsonToken::Bool(value.val.boolean),
-            (_, jbvType::jbvNumeric) => JsonToken::Number(Datum::from_raw(value.val.numeric.into())),
-            (_, jbvType::jbvString) => {
-                JsonToken::String(slice::from_raw_parts(value.val.string.val.cast(), value.val.string.len as usize))
+            (_, jbvType::jbvNumeric) => {
+                JsonToken::Number(Datum::from_raw(value.val.numeric.into()))
             }
+            (_, jbvType::jbvString) => JsonToken::String(slice::from_raw_parts(
+                value.val.string.val.cast(),
+                value.val.string.len as usize,
+            )),
             _ => JsonToken::Null,
         })
     })

@@ -8,7 +8,8 @@ use super::nodes::{list_of, members};
 pub fn apply(grouping: &Grouping) {
     // SAFETY: these are the planner's lists of paths, and a path that leaves one is not freed.
     unsafe {
-        let sorted = list_of(members((*grouping.output).pathlist).filter(|&path| !hashes_groups(path)));
+        let sorted =
+            list_of(members((*grouping.output).pathlist).filter(|&path| !hashes_groups(path)));
         // A hashed path has usually pushed every sorted one out by now, so one is made afresh.
         let can_add = grouping.can_sort() && grouping.query().groupingSets.is_null();
         if can_add || !sorted.is_null() {
@@ -32,13 +33,19 @@ unsafe fn hashes_groups(path: *mut Path) -> bool {
         match (*path).type_ {
             NodeTag::T_AggPath => {
                 let aggregation = &*path.cast::<pg_sys::AggPath>();
-                aggregation.aggstrategy == AggStrategy::AGG_HASHED || hashes_groups(aggregation.subpath)
+                aggregation.aggstrategy == AggStrategy::AGG_HASHED
+                    || hashes_groups(aggregation.subpath)
             }
-            NodeTag::T_GroupingSetsPath => (*path.cast::<pg_sys::GroupingSetsPath>()).aggstrategy != AggStrategy::AGG_SORTED,
+            NodeTag::T_GroupingSetsPath => {
+                (*path.cast::<pg_sys::GroupingSetsPath>()).aggstrategy != AggStrategy::AGG_SORTED
+            }
             NodeTag::T_SortPath => hashes_groups((*path.cast::<pg_sys::SortPath>()).subpath),
             NodeTag::T_GatherPath => hashes_groups((*path.cast::<pg_sys::GatherPath>()).subpath),
-            NodeTag::T_GatherMergePath => hashes_groups((*path.cast::<pg_sys::GatherMergePath>()).subpath),
-            NodeTag::T_AppendPath => members((*path.cast::<pg_sys::AppendPath>()).subpaths).any(|part| hashes_groups(part)),
+            NodeTag::T_GatherMergePath => {
+                hashes_groups((*path.cast::<pg_sys::GatherMergePath>()).subpath)
+            }
+            NodeTag::T_AppendPath => members((*path.cast::<pg_sys::AppendPath>()).subpaths)
+                .any(|part| hashes_groups(part)),
             _ => false,
         }
     }

@@ -2,7 +2,9 @@
 
 use std::ptr;
 
-use pgrx::pg_sys::{self, AggSplit, AggStrategy, GroupPathExtraData, List, Path, PlannerInfo, RelOptInfo};
+use pgrx::pg_sys::{
+    self, AggSplit, AggStrategy, GroupPathExtraData, List, Path, PlannerInfo, RelOptInfo,
+};
 
 use super::nodes::Expr;
 use super::recognize::{self, Aggregate};
@@ -19,7 +21,12 @@ impl Grouping {
     /// # Safety
     ///
     /// These must be what the planner passes its hook for the grouping stage.
-    pub unsafe fn new(root: *mut PlannerInfo, input: *mut RelOptInfo, output: *mut RelOptInfo, extra: *mut GroupPathExtraData) -> Self {
+    pub unsafe fn new(
+        root: *mut PlannerInfo,
+        input: *mut RelOptInfo,
+        output: *mut RelOptInfo,
+        extra: *mut GroupPathExtraData,
+    ) -> Self {
         Self { root, input, output, extra }
     }
 
@@ -35,7 +42,9 @@ impl Grouping {
     /// What is computed from each group: the output columns, and HAVING.
     pub fn results(&self) -> [Expr; 2] {
         // SAFETY: both are lists of expressions.
-        unsafe { [Expr::new((*(*self.output).reltarget).exprs), Expr::new((*self.extra).havingQual)] }
+        unsafe {
+            [Expr::new((*(*self.output).reltarget).exprs), Expr::new((*self.extra).havingQual)]
+        }
     }
 
     pub fn has_our_aggregates(&self) -> bool {
@@ -43,7 +52,8 @@ impl Grouping {
         for result in self.results().into_iter().filter(|_| self.query().hasAggs) {
             result.walk(&mut |node| {
                 let Some(call) = node.aggregate() else { return !found };
-                found |= recognize::aggregate(call.function).is_some_and(|kind| kind != Aggregate::Count);
+                found |= recognize::aggregate(call.function)
+                    .is_some_and(|kind| kind != Aggregate::Count);
                 false
             });
         }
@@ -79,19 +89,37 @@ impl Grouping {
     /// # Safety
     ///
     /// `input` must be a path of this query that gives what `split` expects.
-    pub unsafe fn add_aggregation(&self, mut input: *mut Path, strategy: AggStrategy::Type, split: AggSplit::Type) {
+    pub unsafe fn add_aggregation(
+        &self,
+        mut input: *mut Path,
+        strategy: AggStrategy::Type,
+        split: AggSplit::Type,
+    ) {
         let Self { root, output, .. } = *self;
         // SAFETY: the caller's promise.
         unsafe {
             let order = (*root).group_pathkeys;
-            if strategy == AggStrategy::AGG_SORTED && !pg_sys::pathkeys_contained_in(order, (*input).pathkeys) {
+            if strategy == AggStrategy::AGG_SORTED
+                && !pg_sys::pathkeys_contained_in(order, (*input).pathkeys)
+            {
                 input = pg_sys::create_sort_path(root, output, input, order, -1.0).cast();
             }
             let clause = self.query().groupClause;
             let keys = pg_sys::get_sortgrouplist_exprs(clause, (*self.extra).targetList);
             let groups = self.count_groups(keys, (*(*self.input).cheapest_total_path).rows);
             let (target, having) = ((*output).reltarget, (*self.extra).havingQual.cast());
-            let path = pg_sys::create_agg_path(root, output, input, target, strategy, split, clause, having, &self.costs(split), groups);
+            let path = pg_sys::create_agg_path(
+                root,
+                output,
+                input,
+                target,
+                strategy,
+                split,
+                clause,
+                having,
+                &self.costs(split),
+                groups,
+            );
             pg_sys::add_path(output, path.cast());
         }
     }
@@ -107,7 +135,11 @@ impl Grouping {
         #[cfg(not(feature = "pg13"))]
         {
             unsafe extern "C-unwind" {
-                fn get_agg_clause_costs(root: *mut PlannerInfo, split: AggSplit::Type, costs: *mut pg_sys::AggClauseCosts);
+                fn get_agg_clause_costs(
+                    root: *mut PlannerInfo,
+                    split: AggSplit::Type,
+                    costs: *mut pg_sys::AggClauseCosts,
+                );
             }
             // SAFETY: the planner has collected the query's aggregates by now.
             unsafe { crate::pg::try_raw(|| get_agg_clause_costs(self.root, split, &mut costs)) };

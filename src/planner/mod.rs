@@ -21,7 +21,9 @@ static PREVIOUS_HOOK: OnceLock<pg_sys::create_upper_paths_hook_type> = OnceLock:
 
 pub fn install_hook() {
     // SAFETY: the backend has one thread.
-    PREVIOUS_HOOK.get_or_init(|| unsafe { (&raw mut pg_sys::create_upper_paths_hook).replace(Some(upper_paths)) });
+    PREVIOUS_HOOK.get_or_init(|| unsafe {
+        (&raw mut pg_sys::create_upper_paths_hook).replace(Some(upper_paths))
+    });
 }
 
 unsafe extern "C-unwind" fn upper_paths(

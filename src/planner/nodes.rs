@@ -22,7 +22,9 @@ pub unsafe fn members<T>(list: *mut List) -> impl Iterator<Item = *mut T> + Clon
 
 pub fn list_of<T>(items: impl IntoIterator<Item = *mut T>) -> *mut List {
     // SAFETY: a list only stores its pointers.
-    items.into_iter().fold(ptr::null_mut(), |list, item| unsafe { pg_sys::lappend(list, item.cast()) })
+    items
+        .into_iter()
+        .fold(ptr::null_mut(), |list, item| unsafe { pg_sys::lappend(list, item.cast()) })
 }
 
 /// The node as a `T`, if it has `tag`.
@@ -32,7 +34,9 @@ pub fn list_of<T>(items: impl IntoIterator<Item = *mut T>) -> *mut List {
 /// `node` must be null or a node that outlives `'a`, and `T` must be the struct for `tag`.
 pub unsafe fn downcast<'a, T, N>(node: *mut N, tag: NodeTag) -> Option<&'a T> {
     // SAFETY: the caller's promise.
-    unsafe { node.cast::<Node>().as_ref().filter(|found| found.type_ == tag).map(|_| &*node.cast::<T>()) }
+    unsafe {
+        node.cast::<Node>().as_ref().filter(|found| found.type_ == tag).map(|_| &*node.cast::<T>())
+    }
 }
 
 /// A new node in the current memory context.
@@ -98,10 +102,12 @@ impl Expr {
     pub fn call(self) -> Option<(pg_sys::Oid, Vec<Self>)> {
         // SAFETY: each tag is paired with its struct, and arguments are expressions.
         unsafe {
-            let (function, args) = match downcast::<pg_sys::FuncExpr, _>(self.0, NodeTag::T_FuncExpr) {
-                Some(call) => (call.funcid, call.args),
-                None => downcast::<pg_sys::OpExpr, _>(self.0, NodeTag::T_OpExpr).map(|op| (op.opfuncid, op.args))?,
-            };
+            let (function, args) =
+                match downcast::<pg_sys::FuncExpr, _>(self.0, NodeTag::T_FuncExpr) {
+                    Some(call) => (call.funcid, call.args),
+                    None => downcast::<pg_sys::OpExpr, _>(self.0, NodeTag::T_OpExpr)
+                        .map(|op| (op.opfuncid, op.args))?,
+                };
             Some((function, members(args).map(Self).collect()))
         }
     }
@@ -112,7 +118,9 @@ impl Expr {
             let call = downcast::<pg_sys::Aggref, _>(self.0, NodeTag::T_Aggref)?;
             Some(AggregateCall {
                 function: call.aggfnoid,
-                args: members::<pg_sys::TargetEntry>(call.args).map(|entry| Self::new((*entry).expr)).collect(),
+                args: members::<pg_sys::TargetEntry>(call.args)
+                    .map(|entry| Self::new((*entry).expr))
+                    .collect(),
                 filter: (!call.aggfilter.is_null()).then(|| Self::new(call.aggfilter)),
                 collation: Collation(call.inputcollid),
             })

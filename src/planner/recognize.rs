@@ -35,7 +35,8 @@ pub fn aggregate(function: Oid) -> Option<Aggregate> {
         _ => return None,
     };
     // An aggregate without a serial function is never split, so the scan is never offered for it.
-    (serialize == pg_sys::InvalidOid || our_symbol(serialize) == Some("hll_serialize")).then_some(aggregate)
+    (serialize == pg_sys::InvalidOid || our_symbol(serialize) == Some("hll_serialize"))
+        .then_some(aggregate)
 }
 
 /// The symbol of a function of this library.
@@ -59,7 +60,9 @@ fn symbol(function: Oid) -> Option<(Option<&'static str>, &'static str)> {
     // SAFETY: it sets each place to null or to a string.
     unsafe {
         pg_sys::fmgr_symbol(function, &mut library, &mut symbol);
-        let text = |string: *mut std::ffi::c_char| string.as_ref().and_then(|_| CStr::from_ptr(string).to_str().ok());
+        let text = |string: *mut std::ffi::c_char| {
+            string.as_ref().and_then(|_| CStr::from_ptr(string).to_str().ok())
+        };
         Some((text(library), text(symbol)?))
     }
 }
@@ -75,7 +78,9 @@ fn support_functions(aggregate: Oid) -> Option<(Oid, Oid)> {
         if row.is_null() {
             return None;
         }
-        let column = |number| Oid::from_u32(pg_sys::SysCacheGetAttr(cache, row, number, &mut false).value() as u32);
+        let column = |number| {
+            Oid::from_u32(pg_sys::SysCacheGetAttr(cache, row, number, &mut false).value() as u32)
+        };
         let functions = (column(TRANSITION_COLUMN), column(SERIAL_COLUMN));
         pg_sys::ReleaseSysCache(row);
         Some(functions)

@@ -61,17 +61,31 @@ impl Aggregate {
                     (Builder::HllAddAgg, None) => (whole, Hashing::Done),
                     _ => (whole, Hashing::Own(None, call.args[0].ty(), call.collation)),
                 };
-                Work::Build(Build { builder, value, hashing, options: options.to_vec(), params: None, hashed: Vec::new() })
+                Work::Build(Build {
+                    builder,
+                    value,
+                    hashing,
+                    options: options.to_vec(),
+                    params: None,
+                    hashed: Vec::new(),
+                })
             }
             _ => {
                 return Err(Error::new(
                     SqlState::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
-                    format!("aggregate {} has changed since the query was planned", call.function.to_u32()),
+                    format!(
+                        "aggregate {} has changed since the query was planned",
+                        call.function.to_u32()
+                    ),
                     "Run DISCARD PLANS, and then the query again.",
                 ));
             }
         };
-        Ok(Self { filter: call.filter.map(|condition| Filter::new(batch, condition)), passed: Vec::new(), work })
+        Ok(Self {
+            filter: call.filter.map(|condition| Filter::new(batch, condition)),
+            passed: Vec::new(),
+            work,
+        })
     }
 
     pub fn new_states(&self, memory: Context, prefer_log: bool) -> States {
@@ -89,7 +103,13 @@ impl Aggregate {
         }
     }
 
-    pub fn feed(&mut self, batch: &Batch, rows: &[Row], groups: &[Group], states: &mut States) -> Result<()> {
+    pub fn feed(
+        &mut self,
+        batch: &Batch,
+        rows: &[Row],
+        groups: &[Group],
+        states: &mut States,
+    ) -> Result<()> {
         let mut rows = rows;
         if let Some(filter) = &self.filter {
             rows.clone_into(&mut self.passed);
@@ -100,7 +120,8 @@ impl Aggregate {
         match (&mut self.work, states) {
             (Work::Count(value), States::Counts(counts)) => {
                 for &row in rows {
-                    counts[group_of(row)] += i64::from(value.is_none_or(|value| batch.get(value, row).is_some()));
+                    counts[group_of(row)] +=
+                        i64::from(value.is_none_or(|value| batch.get(value, row).is_some()));
                     batch.release();
                 }
             }
@@ -108,7 +129,12 @@ impl Aggregate {
                 let memory = *sketches.allocator();
                 for &row in rows {
                     if let Some(sketch) = batch.get(*value, row) {
-                        Sketch::accumulate(&mut sketches[group_of(row)], io::view(&sketch)?, *sizes, &memory)?;
+                        Sketch::accumulate(
+                            &mut sketches[group_of(row)],
+                            io::view(&sketch)?,
+                            *sizes,
+                            &memory,
+                        )?;
                     }
                     batch.release();
                 }
@@ -121,13 +147,20 @@ impl Aggregate {
 }
 
 impl Build {
-    fn feed(&mut self, batch: &Batch, rows: &[Row], groups: &[Group], states: &mut States) -> Result<()> {
+    fn feed(
+        &mut self,
+        batch: &Batch,
+        rows: &[Row],
+        groups: &[Group],
+        states: &mut States,
+    ) -> Result<()> {
         self.hash(batch, rows)?;
         let Some(&(first, _)) = self.hashed.first() else { return Ok(()) };
         let params = match self.params {
             Some(known) => known,
             None => {
-                let options: Vec<_> = self.options.iter().map(|&option| batch.get(option, first)).collect();
+                let options: Vec<_> =
+                    self.options.iter().map(|&option| batch.get(option, first)).collect();
                 *self.params.insert(self.builder.params(&options)?)
             }
         };
@@ -136,24 +169,30 @@ impl Build {
                 let memory = *sketches.allocator();
                 let new_sketch = || Sketch::new_in(params, memory);
                 if let [only] = &mut sketches[..] {
-                    only.get_or_insert_with(new_sketch).add_hashes(self.hashed.iter().filter_map(|(_, hash)| *hash));
+                    only.get_or_insert_with(new_sketch)
+                        .add_hashes(self.hashed.iter().filter_map(|(_, hash)| *hash));
                     return Ok(());
                 }
                 for &(row, hash) in &self.hashed {
-                    let sketch = sketches[groups[usize::from(row)] as usize].get_or_insert_with(new_sketch);
+                    let sketch =
+                        sketches[groups[usize::from(row)] as usize].get_or_insert_with(new_sketch);
                     if let Some(hash) = hash {
                         sketch.add_hash(hash);
                     }
                 }
             }
-            States::Log(log) => self.hashed.iter().for_each(|&(row, hash)| log.add(groups[usize::from(row)], params, hash)),
+            States::Log(log) => self
+                .hashed
+                .iter()
+                .for_each(|&(row, hash)| log.add(groups[usize::from(row)], params, hash)),
             States::Counts(_) => unreachable!("new_states makes the states that the work needs"),
         }
         Ok(())
     }
 
     fn hash(&mut self, batch: &Batch, rows: &[Row]) -> Result<()> {
-        let (value, keep_nulls, hashed) = (self.value, self.builder.starts_on_null(), &mut self.hashed);
+        let (value, keep_nulls, hashed) =
+            (self.value, self.builder.starts_on_null(), &mut self.hashed);
         hashed.clear();
         // A copy of the loop for each way of hashing, with that way inlined.
         macro_rules! each_row {

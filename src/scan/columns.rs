@@ -51,25 +51,36 @@ impl Columns {
         // SAFETY: the caller's promise.
         let described = unsafe { PgTupleDesc::from_pg_unchecked(descriptor) };
         let mut next = Some(0_usize);
-        let attributes = described.iter().take(wanted.last().map_or(0, |last| last + 1)).enumerate().map(|(position, stored)| {
-            let align = match stored.attalign as u8 {
-                b'c' => 1,
-                b's' => pg_sys::ALIGNOF_SHORT as usize,
-                b'i' => pg_sys::ALIGNOF_INT as usize,
-                _ => pg_sys::ALIGNOF_DOUBLE as usize,
-            };
-            let len = usize::try_from(stored.attlen).ok();
-            // A varlena is aligned only if its header is the long one.
-            let offset = next.filter(|at| len.is_some() || at.is_multiple_of(align)).map(|at| at.next_multiple_of(align));
-            next = offset.zip(len).map(|(offset, len)| offset + len);
-            let column = wanted.binary_search(&position).ok();
-            Attribute { len: stored.attlen, by_value: stored.attbyval, align, offset, column }
-        });
+        let attributes = described
+            .iter()
+            .take(wanted.last().map_or(0, |last| last + 1))
+            .enumerate()
+            .map(|(position, stored)| {
+                let align = match stored.attalign as u8 {
+                    b'c' => 1,
+                    b's' => pg_sys::ALIGNOF_SHORT as usize,
+                    b'i' => pg_sys::ALIGNOF_INT as usize,
+                    _ => pg_sys::ALIGNOF_DOUBLE as usize,
+                };
+                let len = usize::try_from(stored.attlen).ok();
+                // A varlena is aligned only if its header is the long one.
+                let offset = next
+                    .filter(|at| len.is_some() || at.is_multiple_of(align))
+                    .map(|at| at.next_multiple_of(align));
+                next = offset.zip(len).map(|(offset, len)| offset + len);
+                let column = wanted.binary_search(&position).ok();
+                Attribute { len: stored.attlen, by_value: stored.attbyval, align, offset, column }
+            });
         let columns = wanted.iter().map(|&position| {
             let mut is_null = true;
             // SAFETY: the caller's promise.
-            let missing = unsafe { pg_sys::getmissingattr(descriptor, position as i32 + 1, &mut is_null) };
-            Column { position, values: Vec::new(), missing: (!is_null).then_some(Datum::from_raw(missing)) }
+            let missing =
+                unsafe { pg_sys::getmissingattr(descriptor, position as i32 + 1, &mut is_null) };
+            Column {
+                position,
+                values: Vec::new(),
+                missing: (!is_null).then_some(Datum::from_raw(missing)),
+            }
         });
         Self { attributes: attributes.collect(), columns: columns.collect() }
     }
@@ -82,13 +93,16 @@ impl Columns {
         let count = self.attributes.len();
         // SAFETY: the caller's promise. A row without NULLs has each of its attributes at its offset.
         unsafe {
-            let is_regular = |row: &HeapTupleHeader| !has_nulls(*row) & (stored_count(*row) >= count);
+            let is_regular =
+                |row: &HeapTupleHeader| !has_nulls(*row) & (stored_count(*row) >= count);
             if last.offset.is_some() && rows.iter().fold(true, |all, row| all & is_regular(row)) {
                 for column in &mut self.columns {
                     let attribute = self.attributes[column.position];
                     let offset = attribute.offset.unwrap_or_default();
                     column.values.clear();
-                    column.values.extend(rows.iter().map(|&row| Some(attribute.read(data(row).add(offset)))));
+                    column.values.extend(
+                        rows.iter().map(|&row| Some(attribute.read(data(row).add(offset)))),
+                    );
                 }
             } else {
                 for column in &mut self.columns {
@@ -107,7 +121,8 @@ impl Columns {
         unsafe {
             let (data, mut offset) = (data(row), 0_usize);
             let present = has_nulls(row).then(|| (&raw const (*row).t_bits).cast::<u8>());
-            for (position, attribute) in self.attributes.iter().enumerate().take(stored_count(row)) {
+            for (position, attribute) in self.attributes.iter().enumerate().take(stored_count(row))
+            {
                 let mut value = None;
                 if present.is_none_or(|bits| *bits.add(position / 8) >> (position % 8) & 1 == 1) {
                     // Padding is zero, and a short varlena header never is.

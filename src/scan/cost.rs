@@ -18,30 +18,49 @@ const SKETCH_BYTES: f64 = 144.0;
 /// # Safety
 ///
 /// `heap` must be a table of `grouping`, and `target` must be in terms of it.
-pub unsafe fn estimate(grouping: &Grouping, path: &mut Path, heap: &RelOptInfo, target: &PathTarget, keys: usize) {
+pub unsafe fn estimate(
+    grouping: &Grouping,
+    path: &mut Path,
+    heap: &RelOptInfo,
+    target: &PathTarget,
+    keys: usize,
+) {
     // SAFETY: the caller's promise; the settings are plain variables.
     unsafe {
         let (tuple_cost, operator_cost) = (pg_sys::cpu_tuple_cost, pg_sys::cpu_operator_cost);
         let share = share_of_rows(path.parallel_workers);
-        let outputs: Vec<Expr> = members::<pg_sys::Node>(target.exprs).map(|node| Expr::new(node)).collect();
+        let outputs: Vec<Expr> =
+            members::<pg_sys::Node>(target.exprs).map(|node| Expr::new(node)).collect();
         let (keys, aggregates) = outputs.split_at(keys);
         let rows = pg_sys::clamp_row_est(heap.rows * share);
 
         let key_list = list_of(keys.iter().map(|key| key.raw::<pg_sys::Node>()));
-        let key_bytes = keys.iter().map(|key| f64::from(pg_sys::get_typavgwidth(key.ty().0, -1).max(8)));
+        let key_bytes =
+            keys.iter().map(|key| f64::from(pg_sys::get_typavgwidth(key.ty().0, -1).max(8)));
         let load = Load {
             rows,
             groups: grouping.count_groups(key_list, heap.rows).min(rows),
             group_bytes: GROUP_BYTES + key_bytes.sum::<f64>(),
             aggregates: aggregates.len() as f64,
-            full_state_bytes: grouping.costs(AggSplit::AGGSPLIT_INITIAL_SERIAL).transitionSpace as f64,
+            full_state_bytes: grouping.costs(AggSplit::AGGSPLIT_INITIAL_SERIAL).transitionSpace
+                as f64,
         };
-        path.rows = if keys.is_empty() { 1.0 } else { pg_sys::clamp_row_est(load.emitted(pg_sys::get_hash_memory_limit() as f64)) };
+        path.rows = if keys.is_empty() {
+            1.0
+        } else {
+            pg_sys::clamp_row_est(load.emitted(pg_sys::get_hash_memory_limit() as f64))
+        };
 
         let calls = aggregates.iter().filter_map(|aggregate| aggregate.aggregate());
-        let inputs = calls.flat_map(|call| call.args.into_iter().chain(call.filter)).chain(keys.iter().copied());
+        let inputs = calls
+            .flat_map(|call| call.args.into_iter().chain(call.filter))
+            .chain(keys.iter().copied());
         let mut evaluation = pg_sys::QualCost::default();
-        pg_sys::cost_qual_eval(&mut evaluation, list_of(inputs.map(Expr::raw::<pg_sys::Node>)), grouping.root);
+        pg_sys::cost_qual_eval(
+            &mut evaluation,
+            list_of(inputs.map(Expr::raw::<pg_sys::Node>)),
+            grouping.root,
+        );
         let mut page_cost = 0.0;
         pg_sys::get_tablespace_page_costs(heap.reltablespace, std::ptr::null_mut(), &mut page_cost);
 
@@ -49,9 +68,12 @@ pub unsafe fn estimate(grouping: &Grouping, path: &mut Path, heap: &RelOptInfo, 
         path.startup_cost = heap.baserestrictcost.startup
             + evaluation.startup
             + page_cost * f64::from(heap.pages)
-            + (BATCHED_TUPLE_SHARE * tuple_cost + heap.baserestrictcost.per_tuple) * heap.tuples * share
+            + (BATCHED_TUPLE_SHARE * tuple_cost + heap.baserestrictcost.per_tuple)
+                * heap.tuples
+                * share
             + (evaluation.per_tuple + operator_cost * outputs.len() as f64) * rows;
-        path.total_cost = path.startup_cost + (tuple_cost + operator_cost * load.aggregates) * path.rows;
+        path.total_cost =
+            path.startup_cost + (tuple_cost + operator_cost * load.aggregates) * path.rows;
     }
 }
 

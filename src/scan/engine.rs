@@ -62,7 +62,11 @@ impl Engine {
     ///
     /// `targets` must be the target list that `path` made for `table`, which must be open, and the
     /// result must not be used after `estate`'s execution.
-    pub unsafe fn new(estate: *mut pg_sys::EState, table: pg_sys::Relation, targets: *mut pg_sys::List) -> Result<Self> {
+    pub unsafe fn new(
+        estate: *mut pg_sys::EState,
+        table: pg_sys::Relation,
+        targets: *mut pg_sys::List,
+    ) -> Result<Self> {
         // SAFETY: the caller's promise.
         unsafe {
             let batch = Batch::new(estate, table, Expr::new(targets));
@@ -72,15 +76,37 @@ impl Engine {
                 match expr.aggregate() {
                     Some(call) => aggregates.push(Aggregate::new(&batch, &call)?),
                     None if (*entry).resjunk => filters.push(Filter::new(&batch, expr)),
-                    None => keys.push(Key { operand: batch.prepare(expr), layout: expr.ty().layout() }),
+                    None => {
+                        keys.push(Key { operand: batch.prepare(expr), layout: expr.ty().layout() })
+                    }
                 }
             }
             // Blocks that are small beside the limit, so that the last does not overshoot it by much.
-            let (least, most) = (pg_sys::ALLOCSET_DEFAULT_INITSIZE as usize, pg_sys::ALLOCSET_DEFAULT_MAXSIZE as usize);
+            let (least, most) = (
+                pg_sys::ALLOCSET_DEFAULT_INITSIZE as usize,
+                pg_sys::ALLOCSET_DEFAULT_MAXSIZE as usize,
+            );
             let block = (memory_limit() / 32).next_power_of_two().clamp(least, most);
-            let memory = pg_sys::AllocSetContextCreateInternal((*estate).es_query_cxt, NAME.as_ptr(), 0, least, block);
+            let memory = pg_sys::AllocSetContextCreateInternal(
+                (*estate).es_query_cxt,
+                NAME.as_ptr(),
+                0,
+                least,
+                block,
+            );
             let heap = Heap::new(estate, table);
-            Ok(Self { heap, batch, filters, keys, aggregates, page: Page::default(), memory, gathered: None, prefer_log: false, is_exhausted: false })
+            Ok(Self {
+                heap,
+                batch,
+                filters,
+                keys,
+                aggregates,
+                page: Page::default(),
+                memory,
+                gathered: None,
+                prefer_log: false,
+                is_exhausted: false,
+            })
         }
     }
 
@@ -125,8 +151,11 @@ impl Engine {
         // SAFETY: `discard` forgets all that is made here before it resets the context.
         let memory = unsafe { Context::from_raw(self.memory) };
         let mut states = ContextVec::new_in(memory);
-        states.extend(self.aggregates.iter().map(|aggregate| aggregate.new_states(memory, self.prefer_log)));
-        let mut gathered = ManuallyDrop::new(Gathered { groups: Groups::new(memory), states, emitted: 0 });
+        states.extend(
+            self.aggregates.iter().map(|aggregate| aggregate.new_states(memory, self.prefer_log)),
+        );
+        let mut gathered =
+            ManuallyDrop::new(Gathered { groups: Groups::new(memory), states, emitted: 0 });
 
         let (mut progress, limit) = (Progress::default(), memory_limit());
         loop {
@@ -148,7 +177,8 @@ impl Engine {
             // One group cannot be made smaller by emitting it.
             // SAFETY: the context is live, and has no children.
             if gathered.groups.len() > 1 && unsafe { (*self.memory).mem_allocated } > limit {
-                let rows_per_group = (progress.rows - progress.filtered) / gathered.groups.len() as u64;
+                let rows_per_group =
+                    (progress.rows - progress.filtered) / gathered.groups.len() as u64;
                 self.prefer_log = rows_per_group < LOG_BELOW_ROWS_PER_GROUP;
                 progress.flushes = 1;
                 break;

@@ -7,8 +7,20 @@ use crate::planner::recognize;
 use crate::value::Width;
 
 /// What the names of the server's comparisons of integers, dates and times start with.
-const INTEGER_COMPARISONS: [&str; 12] =
-    ["int2", "int4", "int8", "int24", "int28", "int42", "int48", "int82", "int84", "date_", "time_", "timestamp_"];
+const INTEGER_COMPARISONS: [&str; 12] = [
+    "int2",
+    "int4",
+    "int8",
+    "int24",
+    "int28",
+    "int42",
+    "int48",
+    "int82",
+    "int84",
+    "date_",
+    "time_",
+    "timestamp_",
+];
 
 pub enum Filter {
     Comparison(Comparison),
@@ -76,7 +88,9 @@ impl Comparison {
     fn apply(&self, batch: &Batch, rows: &mut Vec<Row>) {
         // Evaluated only once a row has come this far, since it can raise an error.
         let bound = rows.first().and_then(|&row| batch.get(self.bound, row));
-        let Some(bound) = bound.map(|bound| self.bound_width.read(bound)) else { return rows.clear() };
+        let Some(bound) = bound.map(|bound| self.bound_width.read(bound)) else {
+            return rows.clear();
+        };
         let column = &batch.columns.columns[self.column];
         // Without a branch on the outcome, which the CPU could not predict.
         let mut kept = 0;

@@ -37,7 +37,8 @@ pub struct Groups {
 
 impl Groups {
     pub fn new(memory: Context) -> Self {
-        let (slots, words, ends) = (ContextVec::new_in(memory), ContextVec::new_in(memory), ContextVec::new_in(memory));
+        let (slots, words, ends) =
+            (ContextVec::new_in(memory), ContextVec::new_in(memory), ContextVec::new_in(memory));
         Self { slots, words, ends, null_group: None, len: 0 }
     }
 
@@ -58,7 +59,8 @@ impl Groups {
             _ => {
                 for &row in rows {
                     let start = self.words.len();
-                    keys.iter().for_each(|key| self.append(key.layout, batch.get(key.operand, row)));
+                    keys.iter()
+                        .for_each(|key| self.append(key.layout, batch.get(key.operand, row)));
                     groups[usize::from(row)] = self.find_appended(start);
                     batch.release();
                 }
@@ -105,7 +107,9 @@ impl Groups {
 
     /// Finds the key that has been appended from `start` on, and keeps it only if it is new.
     fn find_appended(&mut self, start: usize) -> Group {
-        let group = self.find(hash(&self.words[start..]), |table, group| *table.key(group) == table.words[start..]);
+        let group = self.find(hash(&self.words[start..]), |table, group| {
+            *table.key(group) == table.words[start..]
+        });
         if group as usize == self.len {
             self.ends.push(self.words.len());
             self.len += 1;
@@ -141,7 +145,11 @@ impl Groups {
     #[cold]
     fn grow(&mut self) {
         // A table that is nearly empty costs little while small, and its probes are predictable.
-        let size = if self.slots.len() < 1 << 14 { (self.slots.len() * 8).max(256) } else { self.slots.len() * 2 };
+        let size = if self.slots.len() < 1 << 14 {
+            (self.slots.len() * 8).max(256)
+        } else {
+            self.slots.len() * 2
+        };
         self.slots = ContextVec::new_in(*self.slots.allocator());
         self.slots.resize(size, FREE);
         for group in (0..self.len).filter(|&group| self.null_group != Some(group as Group)) {
@@ -152,7 +160,9 @@ impl Groups {
 
     fn key(&self, group: usize) -> &[u64] {
         match self.ends.get(group) {
-            Some(&end) => &self.words[group.checked_sub(1).map_or(0, |before| self.ends[before])..end],
+            Some(&end) => {
+                &self.words[group.checked_sub(1).map_or(0, |before| self.ends[before])..end]
+            }
             None => &self.words[group..=group],
         }
     }

@@ -24,7 +24,13 @@ impl Heap {
         // SAFETY: the caller's promise.
         unsafe {
             let slot = pg_sys::table_slot_create(table, &raw mut (*estate).es_tupleTable);
-            Self { table, snapshot: (*estate).es_snapshot, slot, shared: ptr::null_mut(), scan: ptr::null_mut() }
+            Self {
+                table,
+                snapshot: (*estate).es_snapshot,
+                slot,
+                shared: ptr::null_mut(),
+                scan: ptr::null_mut(),
+            }
         }
     }
 
@@ -50,7 +56,11 @@ impl Heap {
                     false => pg_sys::table_beginscan_parallel(self.table, self.shared),
                 };
             }
-            if !pg_sys::heap_getnextslot(self.scan, pg_sys::ScanDirection::ForwardScanDirection, self.slot) {
+            if !pg_sys::heap_getnextslot(
+                self.scan,
+                pg_sys::ScanDirection::ForwardScanDirection,
+                self.slot,
+            ) {
                 return false;
             }
             let scan = &mut *self.scan.cast::<pg_sys::HeapScanDescData>();
@@ -60,9 +70,12 @@ impl Heap {
                 return true;
             }
             let page = pg_sys::BufferGetPage(scan.rs_cbuf);
-            let items = (&raw const (*page.cast::<pg_sys::PageHeaderData>()).pd_linp).cast::<pg_sys::ItemIdData>();
+            let items = (&raw const (*page.cast::<pg_sys::PageHeaderData>()).pd_linp)
+                .cast::<pg_sys::ItemIdData>();
             let visible = &scan.rs_vistuples[..scan.rs_ntuples as usize];
-            rows.extend(visible.iter().map(|&item| page.add((*items.add(usize::from(item) - 1)).lp_off() as usize).cast()));
+            rows.extend(visible.iter().map(|&item| {
+                page.add((*items.add(usize::from(item) - 1)).lp_off() as usize).cast()
+            }));
             scan.rs_cindex = scan.rs_ntuples - 1;
             self.count_as_read(rows.len() - 1);
         }

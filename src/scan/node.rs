@@ -13,7 +13,10 @@ use crate::pg::{self, Datum};
 use crate::planner::nodes::allocate;
 
 pub(super) static SCAN_METHODS: Methods<pg_sys::CustomScanMethods> =
-    Methods(pg_sys::CustomScanMethods { CustomName: NAME.as_ptr(), CreateCustomScanState: Some(create) });
+    Methods(pg_sys::CustomScanMethods {
+        CustomName: NAME.as_ptr(),
+        CreateCustomScanState: Some(create),
+    });
 
 static EXEC_METHODS: Methods<pg_sys::CustomExecMethods> = Methods(pg_sys::CustomExecMethods {
     CustomName: NAME.as_ptr(),
@@ -65,26 +68,42 @@ struct Shared {
 /// # Safety
 ///
 /// `state` must come from `create`, and must have been through `begin`.
-unsafe fn with_node<T>(state: *mut CustomScanState, body: impl FnOnce(&mut Node, &mut Engine) -> T) -> T {
+unsafe fn with_node<T>(
+    state: *mut CustomScanState,
+    body: impl FnOnce(&mut Node, &mut Engine) -> T,
+) -> T {
     // SAFETY: the caller's promise.
-    pg::guard(|| unsafe { Ok(body(&mut *state.cast::<Node>(), &mut *(*state.cast::<Node>()).engine)) })
+    pg::guard(|| unsafe {
+        Ok(body(&mut *state.cast::<Node>(), &mut *(*state.cast::<Node>()).engine))
+    })
 }
 
 unsafe extern "C-unwind" fn create(_: *mut pg_sys::CustomScan) -> *mut pg_sys::Node {
     pg::guard(|| {
         let mut base = CustomScanState { methods: &EXEC_METHODS.0, ..Default::default() };
         base.ss.ps.type_ = pg_sys::NodeTag::T_CustomScanState;
-        let node = Node { base, engine: ptr::null_mut(), shared: ptr::null_mut(), totals: Totals::default() };
+        let node = Node {
+            base,
+            engine: ptr::null_mut(),
+            shared: ptr::null_mut(),
+            totals: Totals::default(),
+        };
         Ok(allocate(node).cast())
     })
 }
 
-unsafe extern "C-unwind" fn begin(state: *mut CustomScanState, estate: *mut pg_sys::EState, _: i32) {
+unsafe extern "C-unwind" fn begin(
+    state: *mut CustomScanState,
+    estate: *mut pg_sys::EState,
+    _: i32,
+) {
     // SAFETY: the executor has opened the relation, and the engine goes with the query's memory.
     pg::guard(|| unsafe {
         let plan = (*state).ss.ps.plan.cast::<pg_sys::CustomScan>();
-        let engine = Engine::new(estate, (*state).ss.ss_currentRelation, (*plan).custom_scan_tlist)?;
-        (*state.cast::<Node>()).engine = PgMemoryContexts::For((*estate).es_query_cxt).leak_and_drop_on_delete(engine);
+        let engine =
+            Engine::new(estate, (*state).ss.ss_currentRelation, (*plan).custom_scan_tlist)?;
+        (*state.cast::<Node>()).engine =
+            PgMemoryContexts::For((*estate).es_query_cxt).leak_and_drop_on_delete(engine);
         // The engine filters the table's rows. The executor would try it on the emitted ones.
         (*state).ss.ps.qual = ptr::null_mut();
         Ok(())
@@ -93,7 +112,11 @@ unsafe extern "C-unwind" fn begin(state: *mut CustomScanState, estate: *mut pg_s
 
 unsafe extern "C-unwind" fn execute(state: *mut CustomScanState) -> *mut TupleTableSlot {
     unsafe extern "C-unwind" {
-        fn ExecScan(state: *mut ScanState, next: pg_sys::ExecScanAccessMtd, recheck: pg_sys::ExecScanRecheckMtd) -> *mut TupleTableSlot;
+        fn ExecScan(
+            state: *mut ScanState,
+            next: pg_sys::ExecScanAccessMtd,
+            recheck: pg_sys::ExecScanRecheckMtd,
+        ) -> *mut TupleTableSlot;
     }
     // A relation under an aggregate is never locked, so no row of it is ever rechecked.
     extern "C-unwind" fn recheck(_: *mut ScanState, _: *mut TupleTableSlot) -> bool {
@@ -120,7 +143,8 @@ unsafe extern "C-unwind" fn next(state: *mut ScanState) -> *mut TupleTableSlot {
             *slot.tts_values.add(column) = value.map_or(pg_sys::Datum::null(), Datum::raw);
             *slot.tts_isnull.add(column) = value.is_none();
         };
-        let previous = pg_sys::MemoryContextSwitchTo((*node.base.ss.ps.ps_ExprContext).ecxt_per_tuple_memory);
+        let previous =
+            pg_sys::MemoryContextSwitchTo((*node.base.ss.ps.ps_ExprContext).ecxt_per_tuple_memory);
         let has_row = engine.emit(&mut put);
         pg_sys::MemoryContextSwitchTo(previous);
         if !has_row {
@@ -136,7 +160,8 @@ unsafe extern "C-unwind" fn next(state: *mut ScanState) -> *mut TupleTableSlot {
 impl Node {
     fn record(&mut self, progress: Progress) {
         // SAFETY: each pointer is null or valid.
-        let (shared, instrument) = unsafe { (self.shared.as_ref(), self.base.ss.ps.instrument.as_mut()) };
+        let (shared, instrument) =
+            unsafe { (self.shared.as_ref(), self.base.ss.ps.instrument.as_mut()) };
         shared.map_or(&self.totals, |shared| &shared.totals).add(progress.rows, progress.flushes);
         if let Some(instrument) = instrument {
             instrument.nfiltered1 += progress.filtered as f64;
@@ -149,7 +174,13 @@ impl Node {
     unsafe fn share(&mut self, engine: &mut Engine, shared: *mut c_void) {
         self.shared = shared.cast();
         // SAFETY: the caller's promise. The node is shut down before that memory goes.
-        unsafe { engine.heap().share(if shared.is_null() { ptr::null_mut() } else { parallel_scan(shared) }) };
+        unsafe {
+            engine.heap().share(if shared.is_null() {
+                ptr::null_mut()
+            } else {
+                parallel_scan(shared)
+            })
+        };
     }
 }
 
@@ -179,36 +210,64 @@ unsafe extern "C-unwind" fn rescan(state: *mut CustomScanState) {
     }
 }
 
-unsafe extern "C-unwind" fn estimate_shared(state: *mut CustomScanState, _: *mut ParallelContext) -> usize {
+unsafe extern "C-unwind" fn estimate_shared(
+    state: *mut CustomScanState,
+    _: *mut ParallelContext,
+) -> usize {
     // SAFETY: the node has begun.
     unsafe {
         with_node(state, |node, _| {
             let scan = &node.base.ss;
-            size_of::<Shared>() + pg_sys::table_parallelscan_estimate(scan.ss_currentRelation, (*scan.ps.state).es_snapshot)
+            size_of::<Shared>()
+                + pg_sys::table_parallelscan_estimate(
+                    scan.ss_currentRelation,
+                    (*scan.ps.state).es_snapshot,
+                )
         })
     }
 }
 
-unsafe extern "C-unwind" fn initialize_shared(state: *mut CustomScanState, _: *mut ParallelContext, shared: *mut c_void) {
+unsafe extern "C-unwind" fn initialize_shared(
+    state: *mut CustomScanState,
+    _: *mut ParallelContext,
+    shared: *mut c_void,
+) {
     // SAFETY: the node has begun, and the memory is what it asked for.
     unsafe {
         with_node(state, |node, engine| {
             shared.cast::<Totals>().write(Totals::default());
             let scan = &node.base.ss;
-            pg_sys::table_parallelscan_initialize(scan.ss_currentRelation, parallel_scan(shared), (*scan.ps.state).es_snapshot);
+            pg_sys::table_parallelscan_initialize(
+                scan.ss_currentRelation,
+                parallel_scan(shared),
+                (*scan.ps.state).es_snapshot,
+            );
             node.share(engine, shared);
         });
     }
 }
 
-unsafe extern "C-unwind" fn reinitialize_shared(state: *mut CustomScanState, _: *mut ParallelContext, shared: *mut c_void) {
+unsafe extern "C-unwind" fn reinitialize_shared(
+    state: *mut CustomScanState,
+    _: *mut ParallelContext,
+    shared: *mut c_void,
+) {
     // SAFETY: the memory has been through `initialize_shared`.
     unsafe {
-        with_node(state, |node, _| pg_sys::table_parallelscan_reinitialize(node.base.ss.ss_currentRelation, parallel_scan(shared)));
+        with_node(state, |node, _| {
+            pg_sys::table_parallelscan_reinitialize(
+                node.base.ss.ss_currentRelation,
+                parallel_scan(shared),
+            )
+        });
     }
 }
 
-unsafe extern "C-unwind" fn attach_worker(state: *mut CustomScanState, _: *mut pg_sys::shm_toc, shared: *mut c_void) {
+unsafe extern "C-unwind" fn attach_worker(
+    state: *mut CustomScanState,
+    _: *mut pg_sys::shm_toc,
+    shared: *mut c_void,
+) {
     // SAFETY: the leader has put the memory through `initialize_shared`.
     unsafe { with_node(state, |node, engine| node.share(engine, shared)) }
 }
@@ -225,13 +284,24 @@ unsafe extern "C-unwind" fn shut_down(state: *mut CustomScanState) {
     }
 }
 
-unsafe extern "C-unwind" fn explain(state: *mut CustomScanState, _: *mut pg_sys::List, output: *mut pg_sys::ExplainState) {
+unsafe extern "C-unwind" fn explain(
+    state: *mut CustomScanState,
+    _: *mut pg_sys::List,
+    output: *mut pg_sys::ExplainState,
+) {
     // SAFETY: the node has begun, and the labels are static.
     unsafe {
         with_node(state, |node, _| {
             if (*output).analyze {
-                for (label, total) in [(c"Rows Scanned", &node.totals.rows), (c"Flushes", &node.totals.flushes)] {
-                    pg_sys::ExplainPropertyInteger(label.as_ptr(), ptr::null(), total.load(Relaxed) as i64, output);
+                for (label, total) in
+                    [(c"Rows Scanned", &node.totals.rows), (c"Flushes", &node.totals.flushes)]
+                {
+                    pg_sys::ExplainPropertyInteger(
+                        label.as_ptr(),
+                        ptr::null(),
+                        total.load(Relaxed) as i64,
+                        output,
+                    );
                 }
             }
         });

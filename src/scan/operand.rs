@@ -38,7 +38,11 @@ impl Batch {
         // SAFETY: the caller's promise.
         unsafe {
             let (context, descriptor) = (pg_sys::CreateExprContext(estate), (*table).rd_att);
-            let slot = pg_sys::ExecInitExtraTupleSlot(estate, descriptor, &raw const pg_sys::TTSOpsVirtual);
+            let slot = pg_sys::ExecInitExtraTupleSlot(
+                estate,
+                descriptor,
+                &raw const pg_sys::TTSOpsVirtual,
+            );
             (*context).ecxt_scantuple = pg_sys::ExecStoreAllNullTuple(slot);
             Self { columns: Columns::new(descriptor, &wanted), context }
         }
@@ -49,11 +53,15 @@ impl Batch {
     /// This checks the privileges on its functions, so a caller that takes an expression apart
     /// must prepare the whole of it too.
     pub fn prepare(&self, expr: Expr) -> Operand {
-        let is_it = |number: i16| self.columns.columns.iter().position(|column| column.position + 1 == number as usize);
+        let is_it = |number: i16| {
+            self.columns.columns.iter().position(|column| column.position + 1 == number as usize)
+        };
         match expr.column().and_then(is_it) {
             Some(column) => Operand::Column(column),
             // SAFETY: it has no subplans, so it needs no parent node.
-            None => Operand::Evaluated(unsafe { pg_sys::ExecInitExpr(expr.raw(), ptr::null_mut()) }),
+            None => {
+                Operand::Evaluated(unsafe { pg_sys::ExecInitExpr(expr.raw(), ptr::null_mut()) })
+            }
         }
     }
 
@@ -74,7 +82,8 @@ impl Batch {
             let slot = &*(*self.context).ecxt_scantuple;
             for column in &self.columns.columns {
                 let value = column.get(row);
-                *slot.tts_values.add(column.position) = value.map_or(pg_sys::Datum::null(), Datum::raw);
+                *slot.tts_values.add(column.position) =
+                    value.map_or(pg_sys::Datum::null(), Datum::raw);
                 *slot.tts_isnull.add(column.position) = value.is_none();
             }
             let evaluate = (*expr).evalfunc.expect("a prepared expression can be evaluated");

@@ -2,7 +2,9 @@
 
 use std::ptr;
 
-use pgrx::pg_sys::{self, AggSplit, AggStrategy, List, NodeTag, Path, PathTarget, PlannerInfo, RelOptInfo};
+use pgrx::pg_sys::{
+    self, AggSplit, AggStrategy, List, NodeTag, Path, PathTarget, PlannerInfo, RelOptInfo,
+};
 
 use super::shape::Shape;
 use super::{Methods, NAME, cost, node};
@@ -26,17 +28,27 @@ pub fn offer_paths(grouping: &Grouping) {
         }
         let Some(shape) = Shape::of(grouping) else { return };
         let target = partial_target(grouping, &shape);
-        let is_parallel_safe = (*grouping.output).consider_parallel && pg_sys::is_parallel_safe(grouping.root, (*target).exprs.cast());
+        let is_parallel_safe = (*grouping.output).consider_parallel
+            && pg_sys::is_parallel_safe(grouping.root, (*target).exprs.cast());
         let scan = |workers| scan_heaps(grouping, &shape, target, workers, is_parallel_safe);
         finalize(grouping, scan(0));
 
         // As many workers as the planner gave its own scan, and none if it gave some partition none.
-        let theirs = members::<Path>((*grouping.input).partial_pathlist).map(|path| (*path).parallel_workers).max();
+        let theirs = members::<Path>((*grouping.input).partial_pathlist)
+            .map(|path| (*path).parallel_workers)
+            .max();
         let all_parallel = shape.heaps.iter().all(|heap| !(**heap).partial_pathlist.is_null());
         if let Some(workers @ 1..) = theirs.filter(|_| is_parallel_safe && all_parallel) {
             let partial = scan(workers);
             let mut rows = (*partial).rows / cost::share_of_rows(workers);
-            let gather = pg_sys::create_gather_path(grouping.root, grouping.output, partial, target, ptr::null_mut(), &mut rows);
+            let gather = pg_sys::create_gather_path(
+                grouping.root,
+                grouping.output,
+                partial,
+                target,
+                ptr::null_mut(),
+                &mut rows,
+            );
             finalize(grouping, gather.cast());
         }
     }
@@ -60,7 +72,13 @@ unsafe fn partial_target(grouping: &Grouping, shape: &Shape) -> *mut PathTarget 
 }
 
 /// A scan of the table, or an Append of a scan for each partition.
-unsafe fn scan_heaps(grouping: &Grouping, shape: &Shape, target: *mut PathTarget, workers: i32, is_parallel_safe: bool) -> *mut Path {
+unsafe fn scan_heaps(
+    grouping: &Grouping,
+    shape: &Shape,
+    target: *mut PathTarget,
+    workers: i32,
+    is_parallel_safe: bool,
+) -> *mut Path {
     let Grouping { root, input, .. } = *grouping;
     // SAFETY: the heaps are the input or its descendants, and the target is in terms of the input.
     unsafe {
@@ -77,7 +95,8 @@ unsafe fn scan_heaps(grouping: &Grouping, shape: &Shape, target: *mut PathTarget
             };
             let target = &*path.pathtarget;
             cost::estimate(grouping, &mut path, &*heap, target, shape.keys.len());
-            allocate(pg_sys::CustomPath { path, methods: &METHODS.0, ..Default::default() }).cast::<Path>()
+            allocate(pg_sys::CustomPath { path, methods: &METHODS.0, ..Default::default() })
+                .cast::<Path>()
         };
         if shape.heaps == [input] {
             return scan(input);
@@ -104,7 +123,11 @@ unsafe fn scan_heaps(grouping: &Grouping, shape: &Shape, target: *mut PathTarget
 }
 
 /// The target in terms of a partition, whose columns can be in another order.
-unsafe fn translate(grouping: &Grouping, target: *mut PathTarget, heap: *mut RelOptInfo) -> *mut PathTarget {
+unsafe fn translate(
+    grouping: &Grouping,
+    target: *mut PathTarget,
+    heap: *mut RelOptInfo,
+) -> *mut PathTarget {
     if heap == grouping.input {
         return target;
     }
@@ -115,7 +138,13 @@ unsafe fn translate(grouping: &Grouping, target: *mut PathTarget, heap: *mut Rel
         #[cfg(not(any(feature = "pg13", feature = "pg14", feature = "pg15")))]
         let (child, parent) = (heap, grouping.input);
         let copy = pg_sys::copy_pathtarget(target);
-        (*copy).exprs = pg_sys::adjust_appendrel_attrs_multilevel(grouping.root, (*target).exprs.cast(), child, parent).cast();
+        (*copy).exprs = pg_sys::adjust_appendrel_attrs_multilevel(
+            grouping.root,
+            (*target).exprs.cast(),
+            child,
+            parent,
+        )
+        .cast();
         copy
     }
 }
@@ -123,7 +152,8 @@ unsafe fn translate(grouping: &Grouping, target: *mut PathTarget, heap: *mut Rel
 unsafe fn finalize(grouping: &Grouping, partial: *mut Path) {
     // SAFETY: the path gives the keys and the serialised states.
     unsafe {
-        let can_hash = grouping.is_grouped() && pg_sys::grouping_is_hashable(grouping.query().groupClause);
+        let can_hash =
+            grouping.is_grouped() && pg_sys::grouping_is_hashable(grouping.query().groupClause);
         for (strategy, is_possible) in [
             (AggStrategy::AGG_PLAIN, !grouping.is_grouped()),
             (AggStrategy::AGG_HASHED, can_hash),
@@ -152,11 +182,14 @@ unsafe extern "C-unwind" fn make_plan(
         // They come in the order that row-level security requires.
         let qual = pg_sys::extract_actual_clauses(restrictions, false);
         let outputs = members((*(*path).path.pathtarget).exprs).map(|expr| (expr, false));
-        let entries = outputs.chain(members(qual).map(|expr| (expr, true))).zip(1..).map(|((expr, is_junk), number)| {
-            let copy = pg_sys::copyObjectImpl(expr).cast();
-            pg_sys::makeTargetEntry(copy, number, ptr::null_mut(), is_junk)
-        });
-        let plan = pg_sys::Plan { type_: NodeTag::T_CustomScan, targetlist, qual, ..Default::default() };
+        let entries = outputs.chain(members(qual).map(|expr| (expr, true))).zip(1..).map(
+            |((expr, is_junk), number)| {
+                let copy = pg_sys::copyObjectImpl(expr).cast();
+                pg_sys::makeTargetEntry(copy, number, ptr::null_mut(), is_junk)
+            },
+        );
+        let plan =
+            pg_sys::Plan { type_: NodeTag::T_CustomScan, targetlist, qual, ..Default::default() };
         Ok(allocate(pg_sys::CustomScan {
             scan: pg_sys::Scan { plan, scanrelid: (*heap).relid },
             custom_scan_tlist: list_of(entries),

@@ -25,13 +25,18 @@ impl Shape {
                 return None;
             }
             let keys = members::<pg_sys::SortGroupClause>(query.groupClause).map(|key| {
-                (Expr::new(pg_sys::get_sortgroupclause_expr(key, (*grouping.extra).targetList)), (*key).tleSortGroupRef)
+                (
+                    Expr::new(pg_sys::get_sortgroupclause_expr(key, (*grouping.extra).targetList)),
+                    (*key).tleSortGroupRef,
+                )
             });
-            let mut shape = Self { keys: keys.collect(), aggregates: Vec::new(), heaps: Vec::new() };
-            let covered = grouping.results().into_iter().all(|result| shape.collect_aggregates(result))
-                && shape.keys.iter().all(|(key, _)| is_plain(*key))
-                && shape.aggregates.iter().all(|call| is_covered(*call))
-                && shape.collect_heaps(grouping.root, grouping.input);
+            let mut shape =
+                Self { keys: keys.collect(), aggregates: Vec::new(), heaps: Vec::new() };
+            let covered =
+                grouping.results().into_iter().all(|result| shape.collect_aggregates(result))
+                    && shape.keys.iter().all(|(key, _)| is_plain(*key))
+                    && shape.aggregates.iter().all(|call| is_covered(*call))
+                    && shape.collect_heaps(grouping.root, grouping.input);
             (covered && !shape.heaps.is_empty()).then_some(shape)
         }
     }
@@ -61,27 +66,39 @@ impl Shape {
     /// # Safety
     ///
     /// `relation` must be a base relation of `root`, or a child of one.
-    unsafe fn collect_heaps(&mut self, root: *mut pg_sys::PlannerInfo, relation: *mut RelOptInfo) -> bool {
+    unsafe fn collect_heaps(
+        &mut self,
+        root: *mut pg_sys::PlannerInfo,
+        relation: *mut RelOptInfo,
+    ) -> bool {
         // SAFETY: the caller's promise. The parser or the planner has locked every table named.
         unsafe {
             if relation.is_null() || pg_sys::is_dummy_rel(relation) {
                 return true;
             }
             let entry = &**(*root).simple_rte_array.add((*relation).relid as usize);
-            let is_table = entry.rtekind == pg_sys::RTEKind::RTE_RELATION && entry.tablesample.is_null();
+            let is_table =
+                entry.rtekind == pg_sys::RTEKind::RTE_RELATION && entry.tablesample.is_null();
             if !is_table || !(*relation).fdw_private.is_null() || has_custom_path(relation) {
                 return false;
             }
             if entry.inh {
                 return members::<pg_sys::AppendRelInfo>((*root).append_rel_list)
                     .filter(|link| (**link).parent_relid == (*relation).relid)
-                    .all(|link| self.collect_heaps(root, *(*root).simple_rel_array.add((*link).child_relid as usize)));
+                    .all(|link| {
+                        self.collect_heaps(
+                            root,
+                            *(*root).simple_rel_array.add((*link).child_relid as usize),
+                        )
+                    });
             }
             let table = pg_sys::table_open(entry.relid, pg_sys::NoLock as i32);
             let is_heap = (*(*table).rd_rel).relam == pg_sys::HEAP_TABLE_AM_OID;
             pg_sys::table_close(table, pg_sys::NoLock as i32);
             self.heaps.push(relation);
-            is_heap && members::<pg_sys::RestrictInfo>((*relation).baserestrictinfo).all(|qual| is_plain(Expr::new((*qual).clause)))
+            is_heap
+                && members::<pg_sys::RestrictInfo>((*relation).baserestrictinfo)
+                    .all(|qual| is_plain(Expr::new((*qual).clause)))
         }
     }
 }
@@ -102,7 +119,9 @@ fn is_plain(expr: Expr) -> bool {
     expr.walk(&mut |node| {
         plain &= match node.tag() {
             Some(NodeTag::T_Var) => node.column() > Some(0),
-            Some(NodeTag::T_SubPlan | NodeTag::T_AlternativeSubPlan | NodeTag::T_PlaceHolderVar) => false,
+            Some(
+                NodeTag::T_SubPlan | NodeTag::T_AlternativeSubPlan | NodeTag::T_PlaceHolderVar,
+            ) => false,
             _ => true,
         };
         plain
@@ -116,9 +135,13 @@ fn is_plain(expr: Expr) -> bool {
 unsafe fn has_custom_path(relation: *mut RelOptInfo) -> bool {
     // SAFETY: the caller's promise, and the tag is paired with its struct.
     unsafe {
-        members::<pg_sys::Path>((*relation).pathlist).chain(members((*relation).partial_pathlist)).any(|path| {
-            let projection = downcast::<pg_sys::ProjectionPath, _>(path, NodeTag::T_ProjectionPath);
-            (*projection.map_or(path, |projection| projection.subpath)).type_ == NodeTag::T_CustomPath
-        })
+        members::<pg_sys::Path>((*relation).pathlist)
+            .chain(members((*relation).partial_pathlist))
+            .any(|path| {
+                let projection =
+                    downcast::<pg_sys::ProjectionPath, _>(path, NodeTag::T_ProjectionPath);
+                (*projection.map_or(path, |projection| projection.subpath)).type_
+                    == NodeTag::T_CustomPath
+            })
     }
 }

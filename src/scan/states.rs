@@ -63,7 +63,12 @@ const NO_HASHES: u32 = u32::MAX - 1;
 
 impl Log {
     pub fn new(memory: Context) -> Self {
-        Self { params: None, newest: ContextVec::new_in(memory), pieces: ContextVec::new_in(memory), len: 0 }
+        Self {
+            params: None,
+            newest: ContextVec::new_in(memory),
+            pieces: ContextVec::new_in(memory),
+            len: 0,
+        }
     }
 
     /// Gives the group a sketch of `params` if it has none, and adds `hash` if there is one.

@@ -9,8 +9,12 @@ use crate::pg::{self, Array, Collation, Datum, JsonToken, Type};
 pub fn array(value: Datum, elements: &mut Hasher) -> Result<u64> {
     let array = Array::new(value);
     let start = Chain::default().then(array.dimensions.len() as u64 / 2);
-    let shape = array.dimensions.iter().fold(start, |chain, &n| chain.then(i64::from(n).cast_unsigned()));
-    array.elements().try_fold(shape, |chain, element| chain.then_value(elements, element)).map(|chain| chain.0)
+    let shape =
+        array.dimensions.iter().fold(start, |chain, &n| chain.then(i64::from(n).cast_unsigned()));
+    array
+        .elements()
+        .try_fold(shape, |chain, element| chain.then_value(elements, element))
+        .map(|chain| chain.0)
 }
 
 pub fn ranges(value: Datum, bounds: &mut Hasher) -> Result<u64> {

@@ -63,16 +63,24 @@ impl Hasher {
             Rule::Float { single } => {
                 let float = if *single { value.f32().into() } else { value.f64() };
                 // Adding zero turns -0 into 0, which Trino keeps apart.
-                of(&scalar::float(if function == HashFunction::Trino { float } else { float + 0.0 }))
+                of(&scalar::float(if function == HashFunction::Trino {
+                    float
+                } else {
+                    float + 0.0
+                }))
             }
-            Rule::NumericAsFloat => of(&scalar::float(pg::Builtin::NUMERIC_TO_FLOAT8.call(*value).f64())),
+            Rule::NumericAsFloat => {
+                of(&scalar::float(pg::Builtin::NUMERIC_TO_FLOAT8.call(*value).f64()))
+            }
             Rule::Numeric => numeric::hash(value.bytes()),
             Rule::Bytes => of(value.bytes()),
             Rule::Fixed(len) => of(value.fixed(*len)),
             Rule::PaddedText => of_text(scalar::without_padding(value.bytes())),
             Rule::Name => of_text(value.cstring()),
             Rule::CaselessText => of_text(pg::Builtin::LOWER.call(*value).bytes()),
-            Rule::Enum(known) => *known.entry(value.i32()).or_insert_with(|| of_text(pg::enum_label(*value).cstring())),
+            Rule::Enum(known) => *known
+                .entry(value.i32())
+                .or_insert_with(|| of_text(pg::enum_label(*value).cstring())),
             Rule::Interval => of(&scalar::interval(value)),
             Rule::TimeWithZone => of(&scalar::time_with_zone(value)),
             Rule::TupleId => of(&scalar::tuple_id(value)),
@@ -83,7 +91,9 @@ impl Hasher {
             Rule::Array(elements) => composite::array(*value, elements)?,
             Rule::Ranges(bounds) => composite::ranges(*value, bounds)?,
             Rule::Row(fields) => composite::row(*value, fields)?,
-            Rule::ServerHash(ty, collation) => of(&ty.extended_hash(*value, *collation).to_le_bytes()),
+            Rule::ServerHash(ty, collation) => {
+                of(&ty.extended_hash(*value, *collation).to_le_bytes())
+            }
             Rule::Printed(output) => of_text(output.call(*value).cstring()),
         })
     }

@@ -11,12 +11,16 @@ const SHORT: u16 = 0x8000;
 pub fn hash(stored: &[u8]) -> u64 {
     let word = |word: &[u8; 2]| u16::from_ne_bytes(*word);
     let (negative, weight, digits) = match stored.as_chunks().0 {
-        [header, ..] if word(header) & SPECIAL == SPECIAL => return xxh3(&[(word(header) >> 12) as u8]),
+        [header, ..] if word(header) & SPECIAL == SPECIAL => {
+            return xxh3(&[(word(header) >> 12) as u8]);
+        }
         // The short header ends in a weight of seven bits, with its sign.
         [header, digits @ ..] if word(header) & SHORT != 0 => {
             (word(header) & 0x2000 != 0, (word(header) << 9).cast_signed() >> 9, digits)
         }
-        [header, weight, digits @ ..] => (word(header) & 0x4000 != 0, word(weight).cast_signed(), digits),
+        [header, weight, digits @ ..] => {
+            (word(header) & 0x4000 != 0, word(weight).cast_signed(), digits)
+        }
         _ => unreachable!("a numeric has a header"),
     };
     let digits = digits.iter().map(word);
@@ -31,7 +35,11 @@ pub fn hash(stored: &[u8]) -> u64 {
     xxh3(&bytes)
 }
 
-fn as_bigint(negative: bool, weight: i16, digits: impl ExactSizeIterator<Item = u16>) -> Option<i64> {
+fn as_bigint(
+    negative: bool,
+    weight: i16,
+    digits: impl ExactSizeIterator<Item = u16>,
+) -> Option<i64> {
     if digits.len() == 0 {
         return Some(0);
     }

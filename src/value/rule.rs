@@ -33,7 +33,9 @@ pub enum Rule {
     Integer(Width),
     Decimal(Width),
     Text,
-    Float { single: bool },
+    Float {
+        single: bool,
+    },
     Numeric,
     NumericAsFloat,
     Bytes,
@@ -64,7 +66,9 @@ impl Rule {
         let ty = declared.base();
         let nested = |ty, collation| Hasher::new(HashFunction::Xxh3, ty, collation).map(Box::new);
         Ok(match ty.0 {
-            oid::TEXTOID | oid::VARCHAROID | oid::BPCHAROID | oid::NAMEOID if !collation.is_deterministic() => {
+            oid::TEXTOID | oid::VARCHAROID | oid::BPCHAROID | oid::NAMEOID
+                if !collation.is_deterministic() =>
+            {
                 Self::ServerHash(ty, collation)
             }
             oid::TEXTOID | oid::VARCHAROID => Self::Text,
@@ -99,14 +103,18 @@ impl Rule {
         if !ty.has_equality() {
             return Err(Error::new(
                 SqlState::ERRCODE_UNDEFINED_FUNCTION,
-                format!("cannot count distinct values of type {declared}, which has no equality operator"),
+                format!(
+                    "cannot count distinct values of type {declared}, which has no equality operator"
+                ),
                 "Cast the value to a type that has one, such as text or jsonb.",
             ));
         }
         // Apart from the floats, built-in by-value types are equal exactly when their bits are.
         let is_built_in = ty.0.to_u32() < oid::FirstGenbkiObjectId;
         Ok(match ty.layout() {
-            Layout::ByValue(_) if is_built_in || !ty.has_extended_hash() => Self::Integer(Width::of(ty)),
+            Layout::ByValue(_) if is_built_in || !ty.has_extended_hash() => {
+                Self::Integer(Width::of(ty))
+            }
             _ if ty.is_citext() => Self::CaselessText,
             _ if ty.has_extended_hash() => Self::ServerHash(ty, collation),
             _ => Self::Printed(ty.output_function()),

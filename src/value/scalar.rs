@@ -20,8 +20,10 @@ pub fn without_padding(text: &[u8]) -> &[u8] {
 /// Microseconds, with a month as 30 days and a day as 24 hours, which is how intervals compare.
 pub fn interval(value: &Datum) -> [u8; 16] {
     let stored = value.fixed(16);
-    let [days, months] = [8, 12].map(|offset| i128::from(i32::from_ne_bytes(field(stored, offset))));
-    ((months * 30 + days) * 86_400_000_000 + i128::from(i64::from_ne_bytes(field(stored, 0)))).to_le_bytes()
+    let [days, months] =
+        [8, 12].map(|offset| i128::from(i32::from_ne_bytes(field(stored, offset))));
+    ((months * 30 + days) * 86_400_000_000 + i128::from(i64::from_ne_bytes(field(stored, 0))))
+        .to_le_bytes()
 }
 
 /// Both the time and the zone must agree.
@@ -52,16 +54,24 @@ pub fn search_query(value: &Datum) -> u64 {
     const OPERAND: u8 = 1;
     const PHRASE: u8 = 4;
     let stored = value.bytes();
-    let (items, lexemes) = stored[4..].split_at(ITEM_LEN * u32::from_ne_bytes(field(stored, 0)) as usize);
-    let chain = items.chunks(ITEM_LEN).fold(Chain::default(), |chain, item| match (item[0], item[1]) {
-        (OPERAND, _) => {
-            // Two C bit fields: 12 bits of length, then 20 of offset.
-            let word = u32::from_ne_bytes(field(item, 8)) as usize;
-            let (len, offset) = if cfg!(target_endian = "little") { (word & 0xfff, word >> 12) } else { (word >> 20, word & 0xf_ffff) };
-            chain.then(0).then(xxh3(pg::to_utf8(&lexemes[offset..][..len])))
-        }
-        (_, PHRASE) => chain.then(PHRASE.into()).then(u16::from_ne_bytes(field(item, 2)).into()),
-        (_, operator) => chain.then(operator.into()),
-    });
+    let (items, lexemes) =
+        stored[4..].split_at(ITEM_LEN * u32::from_ne_bytes(field(stored, 0)) as usize);
+    let chain =
+        items.chunks(ITEM_LEN).fold(Chain::default(), |chain, item| match (item[0], item[1]) {
+            (OPERAND, _) => {
+                // Two C bit fields: 12 bits of length, then 20 of offset.
+                let word = u32::from_ne_bytes(field(item, 8)) as usize;
+                let (len, offset) = if cfg!(target_endian = "little") {
+                    (word & 0xfff, word >> 12)
+                } else {
+                    (word >> 20, word & 0xf_ffff)
+                };
+                chain.then(0).then(xxh3(pg::to_utf8(&lexemes[offset..][..len])))
+            }
+            (_, PHRASE) => {
+                chain.then(PHRASE.into()).then(u16::from_ne_bytes(field(item, 2)).into())
+            }
+            (_, operator) => chain.then(operator.into()),
+        });
     chain.0
 }

@@ -1,0 +1,89 @@
+//! Each way of installing, into a private PostgreSQL outside the checkout.
+
+use std::path::{Path, PathBuf};
+
+use xtask::cluster::Cluster;
+use xtask::installation::{Prefix, peer_package};
+use xtask::shell::Run;
+use xtask::{checkout, command, scratch, target_dir};
+
+use crate::harness::*;
+use crate::script;
+
+fn assert_runs_the_readme(prefix: &Prefix) {
+    prefix.open_to_server().unwrap();
+    let cluster = Cluster::start_new(prefix, &[]).unwrap();
+    script::run(&mut Db::open(&cluster, "postgres"), &script::examples("README.md"));
+}
+
+fn hll_files(prefix: &Prefix) -> String {
+    command!("find", &prefix.root, "-name", "hll[.-]*").read().unwrap()
+}
+
+fn pg_config(prefix: &Prefix) -> PathBuf {
+    prefix.bin.join("pg_config")
+}
+
+#[test]
+fn from_the_tarball_and_from_the_deb() {
+    let built = SYSTEM.make().arg("package").read().unwrap();
+    let [tarball, deb] = [".tar.gz", ".deb"]
+        .map(|ending| built.lines().find(|line| line.ends_with(ending)).unwrap());
+
+    let (prefix, unpacked) = (SYSTEM.copy().unwrap(), scratch::folder("unpacked").unwrap());
+    command!("tar", "--extract", "--strip-components=1", "--file", tarball, "-C", &unpacked)
+        .read()
+        .unwrap();
+    command!(unpacked.join("install.sh")).env("PG_CONFIG", pg_config(&prefix)).read().unwrap();
+    assert_runs_the_readme(&prefix);
+
+    // With a package database of its own, in which postgresql-hll is installed first.
+    let prefix = SYSTEM.copy().unwrap();
+    let database = prefix.root.join("var/lib/dpkg");
+    std::fs::create_dir_all(&database).unwrap();
+    for package in [&peer_package(SYSTEM.major).unwrap(), Path::new(deb)] {
+        let mut dpkg = command!(
+            "dpkg",
+            "--force-depends",
+            "--force-not-root",
+            "--force-bad-path",
+            "--log=/dev/null"
+        );
+        dpkg.arg("--root").arg(&prefix.root).arg("--install").arg(package).read().unwrap();
+    }
+    let installed =
+        command!("dpkg-query", "--admindir", database, "--show", "--showformat=${Package} ")
+            .read()
+            .unwrap();
+    assert_eq!(installed, format!("postgresql-{}-hll-rs", SYSTEM.major));
+    assert!(!hll_files(&prefix).contains("bitcode"));
+    assert_runs_the_readme(&prefix);
+}
+
+#[test]
+fn from_a_clone_and_away_again() {
+    if !checkout().join(".git").exists() {
+        return eprintln!("skipped: this is not a git checkout");
+    }
+    let (prefix, clone) = (SYSTEM.copy().unwrap(), scratch::folder("clone").unwrap().join("hll"));
+    command!("git", "clone", "--quiet", format!("file://{}", checkout().display()), &clone)
+        .read()
+        .unwrap();
+    // Starting from this checkout's build spares compiling the dependencies again.
+    let (builds, name) = (scratch::folder("builds").unwrap(), format!("pg{}", SYSTEM.major));
+    SYSTEM.build().unwrap();
+    command!("cp", "-pR", target_dir().join(name), &builds).read().unwrap();
+    let make = |target: &str| {
+        let mut make = SYSTEM.make();
+        make.current_dir(&clone)
+            .arg(target)
+            .env("CARGO_TARGET_DIR", &builds)
+            .env("DESTDIR", &prefix.root)
+            .read()
+            .unwrap();
+    };
+    make("install");
+    assert_runs_the_readme(&prefix);
+    make("uninstall");
+    assert_eq!(hll_files(&prefix), "");
+}

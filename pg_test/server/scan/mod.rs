@@ -1,0 +1,34 @@
+//! The batch scan gives what the ordinary plan gives.
+
+mod planning;
+mod random;
+mod visibility;
+
+use crate::harness::*;
+
+pub const NODE: &str = "HllBatchScan";
+
+/// The sorted rows of `sql` with the scan off and with it on, and whether it was used.
+fn off_and_on(db: &mut Db, sql: &str) -> ([Vec<String>; 2], bool) {
+    let results = ["off", "on"].map(|setting| {
+        let mut rows = db.rows(&format!("SET hll.enable_batch_scan = {setting}; {sql}"));
+        rows.sort();
+        rows
+    });
+    (results, db.plan(sql).contains(NODE))
+}
+
+/// The rows of a query that must use the scan, and must not be changed by it.
+pub fn both_ways(db: &mut Db, sql: &str) -> Vec<String> {
+    let ([off, on], is_used) = off_and_on(db, sql);
+    assert!(is_used, "{sql}\n{}", db.plan(sql));
+    assert!(on == off, "{sql}");
+    on
+}
+
+fn events() -> Db {
+    let mut db = db();
+    db.run("CREATE TABLE events AS SELECT i::bigint AS id, i % 10 AS g, md5(i::text) AS name FROM generate_series(1, 20000) i;
+            ANALYZE events; SET max_parallel_workers_per_gather = 0");
+    db
+}

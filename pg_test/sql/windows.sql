@@ -1,0 +1,35 @@
+-- Days of every stage, with gaps, repeats and runs of NULLs.
+CREATE TABLE days AS
+    SELECT n, n * 7 / 5 % 1000 / 2 AS day,
+           CASE WHEN n % 9 > 0 AND n NOT BETWEEN 40 AND 75 THEN hll_add_agg(hll_hash_integer(n * 10 + i), 8) END AS h,
+           CASE WHEN n % 9 > 0 THEN hll_agg(n * 10 + i, 7 + n / 13 % 4) END AS mixed
+    FROM generate_series(1, 150) n, generate_series(1, 1 + n % 7 * (1 << n % 4 * 2)) i GROUP BY n;
+
+-- The same aggregates with no inverse, which the server must compute afresh for each row.
+CREATE AGGREGATE plain_union(hll) (SFUNC = hll_union_trans, STYPE = internal, FINALFUNC = hll_pack);
+CREATE AGGREGATE plain_merge(hll) (SFUNC = hll_merge_trans, STYPE = internal, FINALFUNC = hll_pack);
+CREATE FUNCTION agrees(frame text, OUT same bool) LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format('SELECT bool_and(same) FROM (
+        SELECT (hll_union_agg(h) OVER w, merge(mixed) OVER w, merge(h) FILTER (WHERE n %% 3 > 0) OVER w) IS NOT DISTINCT FROM
+               (plain_union(h) OVER w, plain_merge(mixed) OVER w, plain_merge(h) FILTER (WHERE n %% 3 > 0) OVER w) AS same
+        FROM days WINDOW w AS (%s)) s', frame) INTO same;
+END
+$$;
+SELECT bool_and(agrees(frame)) FROM unnest(array[
+    'ORDER BY n ROWS 29 PRECEDING', 'ORDER BY n ROWS 1 PRECEDING', 'ORDER BY n ROWS CURRENT ROW', 'ORDER BY n',
+    'ORDER BY n ROWS BETWEEN 3 FOLLOWING AND 9 FOLLOWING', 'ORDER BY n ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING',
+    'ORDER BY day RANGE 6 PRECEDING', 'ORDER BY day RANGE BETWEEN 9 PRECEDING AND 2 PRECEDING', 'ORDER BY day GROUPS 4 PRECEDING',
+    'PARTITION BY n % 3 ORDER BY n ROWS 5 PRECEDING', 'ORDER BY n ROWS 5 PRECEDING EXCLUDE CURRENT ROW']) frame;
+--> t
+
+-- Both have an inverse, so the server does not start again when the frame moves.
+SELECT aggfnoid, aggmtransfn, aggminvtransfn FROM pg_aggregate WHERE aggmfinalfn = 'hll_window_pack'::regproc ORDER BY aggfnoid::text;
+--> hll_union_agg|hll_union_window_add|hll_window_remove
+--> merge|hll_merge_window_add|hll_window_remove
+
+-- Sizes may differ between frames, but not within one.
+SELECT count(u) FROM (SELECT hll_union_agg(CASE WHEN n <> 5 THEN hll_empty(n / 5) END) OVER (ORDER BY n ROWS 1 PRECEDING) u FROM generate_series(1, 9) n) s;
+--> 9
+SELECT hll_union_agg(hll_empty(n / 5)) OVER (ORDER BY n ROWS 1 PRECEDING) FROM generate_series(1, 9) n;
+--> ERROR 22000 different parameters

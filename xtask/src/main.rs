@@ -1,0 +1,64 @@
+//! The commands behind `make demo`, `make bench` and the rest.
+
+mod accuracy;
+mod bench;
+mod demo;
+mod package;
+mod report;
+
+use std::process::ExitCode;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::{Result, bail};
+use xtask::installation::{self, Installation};
+use xtask::{packages, scratch};
+
+const USAGE: &str =
+    "usage: cargo xtask demo | flights | bench [--publish | WORD] | accuracy | package | prepare";
+const INTERRUPTED: u8 = 130;
+
+fn main() -> ExitCode {
+    static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
+    let on_signal = || {
+        IS_INTERRUPTED.store(true, Ordering::SeqCst);
+        scratch::clean_up();
+        std::process::exit(INTERRUPTED.into());
+    };
+    let result = ctrlc::set_handler(on_signal).map_err(Into::into).and_then(|()| run());
+    scratch::clean_up();
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(_) if IS_INTERRUPTED.load(Ordering::SeqCst) => INTERRUPTED.into(),
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run() -> Result<()> {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["demo"] => demo::rollup(),
+        ["flights"] => demo::flights(),
+        ["bench", "--publish"] => bench::run("")?.publish(),
+        ["bench", ref words @ ..] => bench::run(&words.join(" ")).map(drop),
+        ["accuracy"] => accuracy::run(),
+        ["package"] => package::run(),
+        ["prepare"] => prepare_tests(),
+        _ => bail!(USAGE),
+    }
+}
+
+/// Installs, fetches and builds what the tests need, so that it happens once and in the open.
+fn prepare_tests() -> Result<()> {
+    let system = Installation::system()?;
+    packages::install(&packages::for_programs(&[
+        ("redis-server", "redis-server"),
+        ("git", "git"),
+        ("nm", "binutils"),
+    ]))?;
+    installation::peer_package(system.major)?;
+    system.build()?;
+    Installation::wheel()?.build()
+}
