@@ -18,7 +18,9 @@ fn per_row_db() -> Db {
 #[test]
 fn parallel_plans_give_the_serial_bytes() {
     let mut db = per_row_db();
-    for rest in ["", "GROUP BY g ORDER BY g", "WHERE g = 1", "WHERE g = 0", "WHERE g < 0"] {
+    for rest in
+        ["", "GROUP BY g ORDER BY g", "WHERE g + 0 = 1", "WHERE g + 0 = 0", "WHERE g + 0 < 0"]
+    {
         let sql = format!("SELECT {ALL} FROM t {rest}");
         let serial = db.get(&format!("SET max_parallel_workers_per_gather = 0; {sql}"));
         for leader in ["on", "off"] {

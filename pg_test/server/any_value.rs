@@ -77,6 +77,7 @@ fn a_nondeterministic_collation_is_followed() {
         "'_'::text COLLATE caseless",
         "'_'::varchar COLLATE caseless",
         "'_'::char(9) COLLATE caseless",
+        "'_'::name COLLATE caseless",
         "array['_'] COLLATE caseless",
         "row('_')::named",
     ] {

@@ -74,7 +74,9 @@ fn a_thousand_errors_timeouts_and_cancels_leak_nothing() {
         "SELECT hll_union_agg(CASE WHEN i < 20 THEN h ELSE hll_empty(5) END) FROM t",
         "SELECT merge(CASE WHEN i < 20 THEN h ELSE pfadd(NULL) END) OVER (ORDER BY i ROWS 5 PRECEDING) FROM t",
     ];
-    let (token, mut memory) = (db.client.cancel_token(), Vec::new());
+    let cancel =
+        format!("SELECT pg_sleep(0.001), pg_cancel_backend({})", db.get("SELECT pg_backend_pid()"));
+    let (mut other, mut memory) = (db.session(), Vec::new());
     for rounds in [50, 1000] {
         for round in 0..rounds {
             db.run(&format!("SET hll.enable_batch_scan = {}", round % 2));
@@ -88,15 +90,14 @@ fn a_thousand_errors_timeouts_and_cancels_leak_nothing() {
             std::thread::scope(|scope| {
                 scope.spawn(|| {
                     while !is_done.load(SeqCst) {
-                        std::thread::sleep(std::time::Duration::from_millis(1));
-                        token.cancel_query(postgres::NoTls).unwrap();
+                        other.run(&cancel);
                     }
                 });
                 assert_eq!(db.error(slow).code().code(), "57014");
                 is_done.store(true, SeqCst);
             });
             // A cancel can still be on its way, and must not hit the next statement.
-            wait_until("the last cancel", || db.try_rows("SELECT pg_sleep(0.002)").is_ok());
+            wait_until("the last cancel", || db.try_rows("SELECT pg_sleep(0)").is_ok());
         }
         memory.push(private_memory(&mut db));
     }

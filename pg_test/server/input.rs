@@ -55,7 +55,7 @@ fn every_function_refuses_damaged_stored_values() {
                     WHEN 'hll_hashval[]' THEN '''{1}''' WHEN 'bytea[]' THEN '''a''::bytea' WHEN 'text[]' THEN '''a'''
                     ELSE 'array[1]' END, ', ' ORDER BY n))
          FROM pg_proc, unnest(proargtypes::oid[]) WITH ORDINALITY a(t, n)
-         WHERE proargtypes::oid[] && array['hll'::regtype, 'hll[]']::oid[] AND 'internal'::regtype <> ALL (proargtypes::oid[])
+         WHERE proargtypes::oid[] && array['hll'::regtype, 'hll[]'::regtype]::oid[] AND 'internal'::regtype <> ALL (proargtypes::oid[])
              AND proname !~ '^hll_(out|send|eq|ne|lt|le|gt|ge|cmp|bucket.*)$'
          GROUP BY oid, proname",
     );

@@ -60,7 +60,7 @@ fn logical_replication_carries_both_formats_in_text_and_in_binary() {
         // A subscription cannot make its own slot in the cluster that it is in.
         source.run(&format!("SELECT pg_create_logical_replication_slot('{}', 'pgoutput')", target.name));
         target.run(&format!(
-            "CREATE SUBSCRIPTION {} CONNECTION 'host={} dbname={}' PUBLICATION everything WITH (create_slot = false, binary = {binary})",
+            "CREATE SUBSCRIPTION {} CONNECTION 'host={} dbname={} user=postgres' PUBLICATION everything WITH (create_slot = false, binary = {binary})",
             target.name, cluster.folder.display(), source.name));
         target.wait_for("SELECT srsubstate IN ('s', 'r') FROM pg_subscription_rel", "t");
         target

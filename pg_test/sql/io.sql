@@ -65,7 +65,7 @@ CREATE TABLE built AS
 CREATE TABLE stored (n int, h hll);
 ALTER TABLE stored ALTER h SET STORAGE extended;
 INSERT INTO stored SELECT n, h || h FROM built;
-SELECT n, pg_column_size(s.h) < 1000, s.h = b.h, s.h || b.h = b.h, abs(#s.h / n - 1) < 0.02
+SELECT n, pg_column_size(s.h) < 1000, s.h = b.h, s.h || b.h = b.h, abs((#s.h) / n - 1) < 0.02
 FROM stored s JOIN built b USING (n) ORDER BY n;
 --> 1|t|t|t|t
 --> 50|t|t|t|t

@@ -1,7 +1,7 @@
 SELECT hll_to_redis(pfadd(NULL, 'a', 'b', 'c')), hll_to_redis(pfadd(NULL)) = hll_to_redis(hll_empty());
 --> \x48594c4c01000000000000000000008060f38050b1844bfb80425a|t
 SELECT md5(hll_to_redis(pfadd_agg(i))), pfcount(pfadd_agg(i)) FROM generate_series(1, 10000) i;
---> 92c58266632fe9ab33ebee074404ca83|9987
+--> 92c58266632fe9ab33ebee074404ca83|9988
 
 -- Integers are their decimal text.
 SELECT DISTINCT unnest(array[pfadd_agg(-12::smallint), pfadd_agg(-12), pfadd_agg(-12::bigint), pfadd_agg('-12'), pfadd_agg('-12'::varchar),

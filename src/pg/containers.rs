@@ -66,7 +66,8 @@ impl Array {
 
 /// The fields of a row that have not been dropped.
 pub fn row_fields(row: Datum) -> Vec<(Type, Collation, Option<Datum>)> {
-    // SAFETY: the datum is a row, which names its own type; there is room for every field.
+    // SAFETY: the datum is a row, which names its own type. The values point into the row, not the
+    // slot, which is used so that the server makes its own checks of the row.
     unsafe {
         let header = row.unpacked::<pg_sys::HeapTupleHeaderData>();
         let named = (*header).t_choice.t_datum;
@@ -74,27 +75,19 @@ pub fn row_fields(row: Datum) -> Vec<(Type, Collation, Option<Datum>)> {
             named.datum_typeid,
             named.datum_typmod,
         ));
-        let len = pgrx::varsize(header.cast()) as u32;
-        let mut tuple = pg_sys::HeapTupleData { t_len: len, t_data: header, ..Default::default() };
-        let (mut values, mut nulls) =
-            (vec![pg_sys::Datum::null(); descriptor.len()], vec![false; descriptor.len()]);
-        pg_sys::heap_deform_tuple(
-            &mut tuple,
-            descriptor.as_ptr(),
-            values.as_mut_ptr(),
-            nulls.as_mut_ptr(),
+        let slot =
+            pg_sys::MakeSingleTupleTableSlot(descriptor.as_ptr(), &raw const pg_sys::TTSOpsVirtual);
+        pg_sys::ExecStoreHeapTupleDatum(header.into(), slot);
+        let fields = descriptor.iter().enumerate().filter(|(_, field)| !field.attisdropped).map(
+            |(index, field)| {
+                let value = (!*(*slot).tts_isnull.add(index))
+                    .then_some(Datum::from_raw(*(*slot).tts_values.add(index)));
+                (Type(field.atttypid), Collation(field.attcollation), value)
+            },
         );
-        let fields =
-            descriptor.iter().zip(values).zip(nulls).filter(|((field, _), _)| !field.attisdropped);
+        let fields = fields.collect();
+        pg_sys::ExecDropSingleTupleTableSlot(slot);
         fields
-            .map(|((field, value), null)| {
-                (
-                    Type(field.atttypid),
-                    Collation(field.attcollation),
-                    (!null).then_some(Datum::from_raw(value)),
-                )
-            })
-            .collect()
     }
 }
 

@@ -78,6 +78,7 @@ impl Hasher {
             Rule::PaddedText => of_text(scalar::without_padding(value.bytes())),
             Rule::Name => of_text(value.cstring()),
             Rule::CaselessText => of_text(pg::Builtin::LOWER.call(*value).bytes()),
+            Rule::CollatedText(ty, collation) => of(&scalar::collated_text(value, *ty, *collation)),
             Rule::Enum(known) => *known
                 .entry(value.i32())
                 .or_insert_with(|| of_text(pg::enum_label(*value).cstring())),

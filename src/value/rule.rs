@@ -43,6 +43,8 @@ pub enum Rule {
     PaddedText,
     Name,
     CaselessText,
+    /// Text, `char(n)` or `name` under a nondeterministic collation.
+    CollatedText(Type, Collation),
     /// With the hashes of the labels seen so far.
     Enum(HashMap<i32, u64>),
     Interval,
@@ -69,7 +71,7 @@ impl Rule {
             oid::TEXTOID | oid::VARCHAROID | oid::BPCHAROID | oid::NAMEOID
                 if !collation.is_deterministic() =>
             {
-                Self::ServerHash(ty, collation)
+                Self::CollatedText(ty, collation)
             }
             oid::TEXTOID | oid::VARCHAROID => Self::Text,
             oid::BPCHAROID => Self::PaddedText,

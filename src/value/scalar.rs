@@ -1,7 +1,9 @@
 //! Built-in types whose stored bytes depend on the platform, or say more than equality looks at.
 
+use pgrx::pg_sys;
+
 use super::{Chain, xxh3};
-use crate::pg::{self, Datum};
+use crate::pg::{self, Collation, Datum, Type};
 
 /// `N` bytes of a stored structure.
 fn field<const N: usize>(stored: &[u8], offset: usize) -> [u8; N] {
@@ -15,6 +17,17 @@ pub fn float(value: f64) -> [u8; 8] {
 
 pub fn without_padding(text: &[u8]) -> &[u8] {
     &text[..text.iter().rposition(|&c| c != b' ').map_or(0, |last| last + 1)]
+}
+
+/// The server's hash of the value as `text`. Its hashes of the other types do not follow their
+/// equality: `name`'s ignores the collation, and `char(n)`'s can count the padding.
+pub fn collated_text(value: &Datum, ty: Type, collation: Collation) -> [u8; 8] {
+    let text = match ty.0 {
+        pg_sys::BPCHAROID => Datum::new_varlena(without_padding(value.bytes())),
+        pg_sys::NAMEOID => Datum::new_varlena(value.cstring()),
+        _ => *value,
+    };
+    Type(pg_sys::TEXTOID).extended_hash(text, collation).to_le_bytes()
 }
 
 /// Microseconds, with a month as 30 days and a day as 24 hours, which is how intervals compare.

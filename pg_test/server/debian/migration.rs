@@ -128,6 +128,11 @@ fn pg_upgrade_to_18_carries_old_and_new_catalogs() {
     ours.run("CREATE TABLE mine AS SELECT unnest(array[hll_agg(i), pfadd_agg(i), approx_set(i)]) h FROM generate_series(1, 9999) i;
               CREATE INDEX ON mine USING hash (h)");
     let (expected, expected_surface) = (ours.get(new_features), surface(&mut ours));
+    // PostgreSQL 15.20 gives every column of any table an option that 18.6, being older, rejects.
+    for name in [&theirs.name, &ours.name] {
+        Db::open(&old, name)
+            .run("UPDATE pg_attribute SET attoptions = NULL WHERE attoptions::text ~ 'pg_attver'");
+    }
     old.stop().unwrap();
 
     let prefix = Installation::wheel().unwrap().copy().unwrap().with_ours().unwrap();
@@ -139,13 +144,13 @@ fn pg_upgrade_to_18_carries_old_and_new_catalogs() {
         .arg(&old.prefix.bin)
         .arg("--old-datadir")
         .arg(old.data());
-    upgrade
-        .arg("--new-datadir")
-        .arg(new.data())
-        .env_remove("PGHOST")
-        .current_dir(&new.folder)
-        .read()
-        .unwrap();
+    upgrade.arg("--new-datadir").arg(new.data()).env_remove("PGHOST").current_dir(&new.folder);
+    if let Err(error) = upgrade.read() {
+        let logs =
+            xtask::command!("grep", "-rh", "-A9", "error:", new.data().join("pg_upgrade_output.d"))
+                .read();
+        panic!("{error}\n{logs:?}");
+    }
     new.start(&[]).unwrap();
 
     let mut ours = Db::open(&new, &ours.name);

@@ -84,10 +84,14 @@ fn other_shapes_keep_the_ordinary_plan() {
 #[test]
 fn it_works_under_other_nodes_and_on_odd_tables() {
     let mut db = events();
-    db.run("CREATE TABLE empty (LIKE events); CREATE TABLE child (extra int) INHERITS (empty); INSERT INTO child TABLE events;
-            CREATE MATERIALIZED VIEW kept AS TABLE events; CREATE VIEW seen AS TABLE events");
+    db.run(
+        "CREATE TABLE empty (LIKE events); CREATE TABLE parent AS TABLE events LIMIT 9;
+            CREATE TABLE child (extra int) INHERITS (parent); INSERT INTO child TABLE events;
+            CREATE MATERIALIZED VIEW kept AS TABLE events; CREATE VIEW seen AS TABLE events",
+    );
     for sql in [
-        "SELECT hll_agg(id), count(*) FROM ONLY empty",
+        "SELECT hll_agg(id), count(*) FROM empty",
+        "SELECT g, hll_agg(id), count(*) FROM parent GROUP BY g",
         "SELECT g, hll_agg(id) FROM empty GROUP BY g",
         "SELECT hll_agg(id) FROM kept",
         "SELECT hll_agg(id) FROM seen",
@@ -108,7 +112,7 @@ fn it_works_under_other_nodes_and_on_odd_tables() {
 fn a_parallel_scan_can_be_rescanned() {
     let mut db = events();
     db.run(&format!("{FORCE_PARALLEL}; SET enable_material = off"));
-    let sql = "SELECT * FROM generate_series(1, 3) n LEFT JOIN (SELECT g, hll_agg(id) FROM events GROUP BY g ORDER BY g) s ON g > n";
+    let sql = "SELECT * FROM generate_series(1, 3) n LEFT JOIN (SELECT hll_agg(id) h, count(*) c FROM events) s ON c > n";
     both_ways(&mut db, sql);
     let plan = db.analyze(sql);
     assert!(
