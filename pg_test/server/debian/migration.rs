@@ -154,7 +154,8 @@ fn pg_upgrade_to_18_carries_old_and_new_catalogs() {
     new.start(&[]).unwrap();
 
     let mut ours = Db::open(&new, &ours.name);
-    assert_eq!((ours.get(new_features), surface(&mut ours)), (expected, expected_surface.clone()));
+    assert_eq!(ours.get(new_features), expected);
+    assert_eq!(surface(&mut ours), expected_surface);
     let mut theirs = Db::open(&new, &theirs.name);
     assert_eq!((theirs.get(BYTES), theirs.get(DIGITS)), (bytes, digits));
     theirs.run("ALTER EXTENSION hll UPDATE");
