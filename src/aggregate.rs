@@ -4,7 +4,7 @@
 use hll_sketch::{Estimator, HashFunction, Params, Size, Sizes, SparseLimit, redis, trino};
 
 use crate::error::Result;
-use crate::pg::{Call, Context, Datum, Varlena, export};
+use crate::pg::{Call, Datum, Varlena, export};
 use crate::value::Hasher;
 use crate::{Sketch, estimate, io, settings};
 
@@ -20,10 +20,11 @@ export!(
     hll_pfadd_trans = |call| add_value(call, Builder::PfaddAgg),
     hll_union_trans = |call| add_sketch(call, Sizes::MustMatch),
     hll_merge_trans = |call| add_sketch(call, Sizes::Fold),
-    hll_union_internal = |call| combine(call, Sizes::MustMatch),
-    hll_merge_internal = |call| combine(call, Sizes::Fold),
+    // A state from elsewhere only ever goes to a combine function, so it stays in its stored form.
+    hll_deserialize = |call| Ok(*call.arg(0)),
+    hll_union_internal = |call| add_sketch(call, Sizes::MustMatch),
+    hll_merge_internal = |call| add_sketch(call, Sizes::Fold),
     hll_serialize = |call| Ok(call.state(0).map(serialize)),
-    hll_deserialize = |call| Ok(Context::current().keep(io::load(call.arg(0))?)),
     hll_pack = |call| Ok(call.state(0).map(io::store)),
     hll_approx_distinct_final =
         |call| estimate::to_bigint(count(call, Estimator::Improved).unwrap_or(0.0)),
@@ -139,21 +140,6 @@ fn add_sketch(call: &Call, sizes: Sizes) -> Result<Option<Datum>> {
         (None, Some(sketch)) => {
             let context = call.aggregate_context()?;
             return Ok(Some(context.keep(Sketch::load_in(sketch, context))));
-        }
-    }
-    Ok(call.nullable(0).copied())
-}
-
-fn combine(call: &Call, sizes: Sizes) -> Result<Option<Datum>> {
-    match (call.state::<Sketch>(0), call.state::<Sketch>(1)) {
-        (_, None) => {}
-        (Some(state), Some(other)) => state.merge_sketch(other, sizes)?,
-        (None, Some(other)) => {
-            // The other state is in a context that ends with the row.
-            let context = call.aggregate_context()?;
-            let mut state = Sketch::new_in(other.params(), context);
-            state.merge_sketch(other, sizes)?;
-            return Ok(Some(context.keep(state)));
         }
     }
     Ok(call.nullable(0).copied())

@@ -69,7 +69,7 @@ fn the_samples_cover_every_built_in_type_that_can_be_counted() {
 fn a_nondeterministic_collation_is_followed() {
     let mut db = db();
     if db.get("SELECT count(*) FROM pg_collation WHERE collname = 'und-x-icu'") == "0" {
-        return eprintln!("skipped: this server has no ICU");
+        return say_skipped("this server has no ICU");
     }
     db.run("CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
             CREATE TYPE named AS (t text COLLATE caseless)");

@@ -121,7 +121,7 @@ impl Db {
         Ok(rows.collect())
     }
 
-    pub fn error(&mut self, sql: &str) -> DbError {
+    pub fn error(&mut self, sql: &str) -> Box<DbError> {
         reported(self.try_rows(sql).expect_err(sql))
     }
 
@@ -156,8 +156,13 @@ impl Db {
     }
 }
 
-pub fn reported(error: postgres::Error) -> DbError {
-    error.as_db_error().unwrap_or_else(|| panic!("the server went away: {error:?}")).clone()
+pub fn reported(error: postgres::Error) -> Box<DbError> {
+    error.as_db_error().unwrap_or_else(|| panic!("the server went away: {error:?}")).clone().into()
+}
+
+/// Straight to the stream, since the test runner hides what a passing test prints.
+pub fn say_skipped(why: &str) {
+    std::io::stderr().write_all(format!("skipped: {why}\n").as_bytes()).unwrap();
 }
 
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {

@@ -1,8 +1,6 @@
 //! Public test vectors, from postgresql-hll (Aggregate Knowledge, Apache-2.0) and from the Presto
 //! and Trino projects. They are not part of this repository: `HLL_TEST_VECTORS` names their folder.
 
-use std::io::Write;
-
 use crate::harness::*;
 
 /// The rows of a file after its header, unless the vectors are not here.
@@ -10,9 +8,7 @@ fn rows(name: &str, separator: char) -> Option<Vec<Vec<String>>> {
     let folder = std::env::var("HLL_TEST_VECTORS").unwrap_or("../shared/vectors".into());
     let folder = xtask::checkout().join(folder);
     if !folder.exists() {
-        // Straight to the stream, since the test runner hides what a passing test prints.
-        writeln!(std::io::stderr(), "skipped {name}: the public test vectors are not here")
-            .unwrap();
+        say_skipped(&format!("{name} is not here"));
         return None;
     }
     let text = std::fs::read_to_string(folder.join(name)).unwrap();

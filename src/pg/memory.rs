@@ -52,6 +52,19 @@ impl Context {
     }
 }
 
+/// Asks the CPU to start fetching `len` bytes. It is only a hint: it reads nothing and cannot fault.
+#[inline]
+pub fn prefetch(start: *const u8, len: usize) {
+    const CACHE_LINE: usize = 64;
+    for _line in (0..len).step_by(CACHE_LINE).map(|offset| start.wrapping_add(offset)) {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: any address will do.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch(_line.cast(), std::arch::x86_64::_MM_HINT_T1);
+        }
+    }
+}
+
 // SAFETY: a block stays valid until it is freed or its context is reset, and copies of a `Context`
 // are the same allocator.
 unsafe impl Allocator for Context {

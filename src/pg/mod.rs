@@ -19,7 +19,7 @@ pub use catalog::{Builtin, Collation, Layout, Shape, Type, enum_label, to_utf8};
 pub use config::{define_expthresh, set_config};
 pub use containers::{Array, JsonToken, Range, jsonb_tokens, ranges, row_fields};
 pub use datum::{Datum, IntoSql, Varlena};
-pub use memory::Context;
+pub use memory::{Context, prefetch};
 
 pgrx::pg_module_magic!(name = c"hll", version = c"3.0.0");
 

@@ -12,7 +12,9 @@ use crate::pg::Datum;
 pub struct Column {
     /// Its place in the table, from 0.
     pub position: usize,
-    values: Vec<Option<Datum>>,
+    values: Vec<Datum>,
+    /// Empty if the page is known to have no NULL in it.
+    nulls: Vec<bool>,
     /// The value in rows that were written before the column was added.
     missing: Option<Datum>,
 }
@@ -20,7 +22,14 @@ pub struct Column {
 impl Column {
     #[inline(always)]
     pub fn get(&self, row: Row) -> Option<Datum> {
-        self.values[usize::from(row)]
+        let row = usize::from(row);
+        (self.nulls.get(row) != Some(&true)).then(|| self.values[row])
+    }
+
+    /// The values by row, if none is NULL.
+    #[inline(always)]
+    pub fn without_nulls(&self) -> Option<&[Datum]> {
+        self.nulls.is_empty().then_some(&self.values)
     }
 }
 
@@ -41,6 +50,8 @@ pub struct Columns {
     /// The table's attributes, up to the last that is wanted.
     attributes: Vec<Attribute>,
     pub columns: Vec<Column>,
+    /// Where the data of each row starts.
+    starts: Vec<*const u8>,
 }
 
 impl Columns {
@@ -79,37 +90,51 @@ impl Columns {
             Column {
                 position,
                 values: Vec::new(),
+                nulls: Vec::new(),
                 missing: (!is_null).then_some(Datum::from_raw(missing)),
             }
         });
-        Self { attributes: attributes.collect(), columns: columns.collect() }
+        Self { attributes: attributes.collect(), columns: columns.collect(), starts: Vec::new() }
     }
 
     /// # Safety
     ///
     /// `rows` must be rows of the table, and stay valid while their values are in use.
+    #[inline(never)]
     pub unsafe fn load(&mut self, rows: &[HeapTupleHeader]) {
         let Some(last) = self.attributes.last() else { return };
-        let count = self.attributes.len();
+        let (count, mut is_regular) = (self.attributes.len(), last.offset.is_some());
         // SAFETY: the caller's promise. A row without NULLs has each of its attributes at its offset.
         unsafe {
-            let is_regular =
-                |row: &HeapTupleHeader| !has_nulls(*row) & (stored_count(*row) >= count);
-            if last.offset.is_some() && rows.iter().fold(true, |all, row| all & is_regular(row)) {
-                for column in &mut self.columns {
-                    let attribute = self.attributes[column.position];
-                    let offset = attribute.offset.unwrap_or_default();
-                    column.values.clear();
-                    column.values.extend(
-                        rows.iter().map(|&row| Some(attribute.read(data(row).add(offset)))),
-                    );
+            self.starts.clear();
+            self.starts.extend(rows.iter().map(|&row| {
+                is_regular &= !has_nulls(row) & (stored_count(row) >= count);
+                data(row)
+            }));
+            for column in &mut self.columns {
+                column.values.clear();
+                column.nulls.clear();
+                let attribute = self.attributes[column.position];
+                let Some(offset) = attribute.offset.filter(|_| is_regular) else {
+                    column.values.resize(rows.len(), column.missing.unwrap_or(0.into()));
+                    column.nulls.resize(rows.len(), column.missing.is_none());
+                    continue;
+                };
+                let places = self.starts.iter().map(|start| start.add(offset));
+                // A loop for each common width, so that none of them branches.
+                match (attribute.by_value, attribute.len) {
+                    (true, 8) => column.values.extend(places.map(|place| read(true, 8, place))),
+                    (true, 4) => column.values.extend(places.map(|place| read(true, 4, place))),
+                    (false, _) => column.values.extend(places.map(|place| read(false, 0, place))),
+                    (true, len) => column.values.extend(places.map(|place| read(true, len, place))),
                 }
-            } else {
-                for column in &mut self.columns {
-                    column.values.clear();
-                    column.values.resize(rows.len(), column.missing);
-                }
+            }
+            if !is_regular {
                 rows.iter().enumerate().for_each(|(index, &row)| self.walk(row, index));
+                for column in self.columns.iter_mut().filter(|column| !column.nulls.contains(&true))
+                {
+                    column.nulls.clear();
+                }
             }
         }
     }
@@ -138,28 +163,30 @@ impl Columns {
                     };
                 }
                 if let Some(column) = attribute.column {
-                    self.columns[column].values[index] = value.map(|start| attribute.read(start));
+                    let column = &mut self.columns[column];
+                    column.nulls[index] = value.is_none();
+                    if let Some(start) = value {
+                        column.values[index] = read(attribute.by_value, attribute.len, start);
+                    }
                 }
             }
         }
     }
 }
 
-impl Attribute {
-    /// # Safety
-    ///
-    /// A value of the attribute must start at `start`.
-    #[inline(always)]
-    unsafe fn read(self, start: *const u8) -> Datum {
-        // SAFETY: the caller's promise; the heap aligns what it stores.
-        unsafe {
-            match (self.by_value, self.len) {
-                (true, 8) => start.cast::<i64>().read().into(),
-                (true, 4) => start.cast::<i32>().read().into(),
-                (true, 2) => i32::from(start.cast::<i16>().read()).into(),
-                (true, _) => i32::from(start.cast::<std::ffi::c_char>().read()).into(),
-                (false, _) => Datum::from_raw(start.into()),
-            }
+/// # Safety
+///
+/// A value of that kind and length must start at `start`.
+#[inline(always)]
+unsafe fn read(by_value: bool, len: i16, start: *const u8) -> Datum {
+    // SAFETY: the caller's promise; the heap aligns what it stores.
+    unsafe {
+        match (by_value, len) {
+            (true, 8) => start.cast::<i64>().read().into(),
+            (true, 4) => start.cast::<i32>().read().into(),
+            (true, 2) => i32::from(start.cast::<i16>().read()).into(),
+            (true, _) => i32::from(start.cast::<std::ffi::c_char>().read()).into(),
+            (false, _) => Datum::from_raw(start.into()),
         }
     }
 }

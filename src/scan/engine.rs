@@ -168,7 +168,7 @@ impl Engine {
             // the current context for itself.
             unsafe {
                 self.batch.columns.load(&self.page.tuples);
-                let previous = pg_sys::MemoryContextSwitchTo(self.batch.row_memory());
+                let previous = pg_sys::MemoryContextSwitchTo(self.batch.row_memory);
                 self.add_page(&mut gathered)?;
                 pg_sys::MemoryContextSwitchTo(previous);
             }

@@ -8,6 +8,10 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, HeapTupleHeader, ParallelTableScanDesc};
 
+use crate::pg;
+
+const PAGE: usize = pg_sys::BLCKSZ as usize;
+
 pub struct Heap {
     table: pg_sys::Relation,
     snapshot: pg_sys::Snapshot,
@@ -46,6 +50,7 @@ impl Heap {
 
     /// Fills `rows` from the next page that has any visible, and returns whether there was one.
     /// They stay valid, under the page's pin, until the next call.
+    #[inline(never)]
     pub fn next_page(&mut self, rows: &mut Vec<HeapTupleHeader>) -> bool {
         rows.clear();
         // SAFETY: the table is a heap, so its scan is a heap's, which holds a pin on its page.
@@ -70,6 +75,8 @@ impl Heap {
                 return true;
             }
             let page = pg_sys::BufferGetPage(scan.rs_cbuf);
+            // Blocks that were read in order tend to lie in order in the buffer pool.
+            pg::prefetch(page.cast::<u8>().wrapping_add(PAGE), PAGE);
             let items = (&raw const (*page.cast::<pg_sys::PageHeaderData>()).pd_linp)
                 .cast::<pg_sys::ItemIdData>();
             let visible = &scan.rs_vistuples[..scan.rs_ntuples as usize];

@@ -3,9 +3,10 @@
 //!
 //! Planning is in `shape` (is the query one that it covers?), `cost` and `path`. `node` joins it to
 //! the executor. `engine` then takes each page through `heap`, `columns`, `filter`, `groups` and
-//! `aggregates`, which keeps what it has gathered in `states`.
+//! `aggregates`, which has `build` hash values, and keeps what it has gathered in `states`.
 
 mod aggregates;
+mod build;
 mod columns;
 mod cost;
 mod engine;

@@ -13,6 +13,8 @@ use crate::planner::nodes::Expr;
 pub struct Batch {
     pub columns: Columns,
     context: *mut ExprContext,
+    /// The context that must be current while rows are worked on.
+    pub row_memory: pg_sys::MemoryContext,
 }
 
 #[derive(Clone, Copy)]
@@ -44,7 +46,11 @@ impl Batch {
                 &raw const pg_sys::TTSOpsVirtual,
             );
             (*context).ecxt_scantuple = pg_sys::ExecStoreAllNullTuple(slot);
-            Self { columns: Columns::new(descriptor, &wanted), context }
+            Self {
+                columns: Columns::new(descriptor, &wanted),
+                context,
+                row_memory: (*context).ecxt_per_tuple_memory,
+            }
         }
     }
 
@@ -58,8 +64,8 @@ impl Batch {
         };
         match expr.column().and_then(is_it) {
             Some(column) => Operand::Column(column),
-            // SAFETY: it has no subplans, so it needs no parent node.
             None => {
+                // SAFETY: it has no subplans, so it needs no parent node.
                 Operand::Evaluated(unsafe { pg_sys::ExecInitExpr(expr.raw(), ptr::null_mut()) })
             }
         }
@@ -71,6 +77,15 @@ impl Batch {
         match operand {
             Operand::Column(column) => self.columns.columns[column].get(row),
             Operand::Evaluated(expr) => self.evaluate(expr, row),
+        }
+    }
+
+    /// The operand's values by row, if it is a column and none of them is NULL.
+    #[inline(always)]
+    pub fn whole_column(&self, operand: Operand) -> Option<&[Datum]> {
+        match operand {
+            Operand::Column(column) => self.columns.columns[column].without_nulls(),
+            Operand::Evaluated(_) => None,
         }
     }
 
@@ -92,25 +107,23 @@ impl Batch {
         }
     }
 
-    /// The context that must be current while rows are worked on.
-    pub fn row_memory(&self) -> pg_sys::MemoryContext {
-        // SAFETY: the expression context lasts as long as the batch.
-        unsafe { (*self.context).ecxt_per_tuple_memory }
-    }
-
     /// Frees what a row's values took, since a page can refer to gigabytes of toasted ones.
     #[inline(always)]
     pub fn release(&self) {
+        // SAFETY: the context lasts as long as the batch.
+        if !unsafe { (*self.row_memory).isReset } {
+            self.reset();
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn reset(&self) {
         unsafe extern "C-unwind" {
             fn MemoryContextReset(context: pg_sys::MemoryContext);
         }
-        let memory = self.row_memory();
-        // SAFETY: callers keep no value past this.
-        unsafe {
-            if !(*memory).isReset {
-                pg::try_raw(|| MemoryContextReset(memory));
-                pg::check_for_interrupts();
-            }
-        }
+        // SAFETY: callers keep no value past a release.
+        unsafe { pg::try_raw(|| MemoryContextReset(self.row_memory)) };
+        pg::check_for_interrupts();
     }
 }

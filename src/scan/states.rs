@@ -3,7 +3,7 @@
 use allocator_api2::vec::Vec as ContextVec;
 use hll_sketch::Params;
 
-use super::groups::{Group, grow_gently};
+use super::groups::grow_gently;
 use crate::pg::{Context, Datum};
 use crate::{Sketch, aggregate};
 
@@ -71,19 +71,24 @@ impl Log {
         }
     }
 
-    /// Gives the group a sketch of `params` if it has none, and adds `hash` if there is one.
-    #[inline(always)]
-    pub fn add(&mut self, group: Group, params: Params, hash: Option<u64>) {
+    /// Gives each of the groups in `started` a sketch of `params`, and adds each group's hash.
+    pub fn add(
+        &mut self,
+        params: Params,
+        started: impl Iterator<Item = usize>,
+        hashes: impl Iterator<Item = (usize, u64)>,
+    ) {
         self.params = Some(params);
-        let newest = &mut self.newest[group as usize];
-        *newest = NO_HASHES.min(*newest);
-        let Some(hash) = hash else { return };
-        if self.len.is_multiple_of(PIECE) {
-            self.pieces.push(ContextVec::with_capacity_in(PIECE, *self.pieces.allocator()));
+        started.for_each(|group| self.newest[group] = self.newest[group].min(NO_HASHES));
+        for (group, hash) in hashes {
+            if self.len.is_multiple_of(PIECE) {
+                self.pieces.push(ContextVec::with_capacity_in(PIECE, *self.pieces.allocator()));
+            }
+            let previous =
+                std::mem::replace(&mut self.newest[group], self.len as u32).min(NO_HASHES);
+            self.pieces[self.len / PIECE].push(Logged { hash, previous });
+            self.len += 1;
         }
-        self.pieces[self.len / PIECE].push(Logged { hash, previous: *newest });
-        *newest = self.len as u32;
-        self.len += 1;
     }
 
     fn sketch(&self, group: usize) -> Option<Sketch> {

@@ -8,7 +8,7 @@ mod numeric;
 mod rule;
 mod scalar;
 
-use hll_sketch::HashFunction;
+use hll_sketch::{HashFunction, hash};
 
 use self::rule::Rule;
 pub use self::rule::Width;
@@ -45,9 +45,7 @@ impl Hasher {
     pub fn hash_with(&mut self, function: HashFunction, value: &Datum) -> Result<u64> {
         match self.rule {
             Rule::Integer(width) => Ok(function.hash(&width.read(*value).to_le_bytes())),
-            Rule::Decimal(width) if function == HashFunction::Redis => {
-                Ok(function.hash(itoa::Buffer::new().format(width.read(*value)).as_bytes()))
-            }
+            Rule::Decimal(width) => Ok(hash::redis_integer(width.read(*value))),
             Rule::Text => Ok(hash_text(function, value)),
             _ => self.hash_slowly(value),
         }

@@ -27,7 +27,10 @@ impl HashFunction {
     pub fn hash(self, bytes: &[u8]) -> u64 {
         match self {
             Self::Xxh3 => xxhash_rust::xxh3::xxh3_64(bytes),
-            Self::Redis => murmur64a(bytes, 0xadc8_3b19),
+            Self::Redis => {
+                let (words, tail) = bytes.as_chunks();
+                murmur64a(words, little_endian(tail), bytes.len())
+            }
             Self::Trino => murmur3(bytes, 0).reverse_bits(),
         }
     }
@@ -87,18 +90,58 @@ pub fn murmur3_degenerates(len: usize, seed: u32) -> bool {
     (1..=8).contains(&seed) && len == seed as usize
 }
 
+/// Redis's hash of an integer, which clients send as decimal text.
+///
+/// The digits are made eight at a time and without a branch, which costs a fraction of formatting.
+///
+/// ```
+/// use hll_sketch::{HashFunction, hash};
+///
+/// assert_eq!(hash::redis_integer(-42), HashFunction::Redis.hash(b"-42"));
+/// ```
+#[inline]
+pub fn redis_integer(value: i64) -> u64 {
+    const EIGHT_DIGITS: u64 = 100_000_000;
+    const END: usize = 24;
+    let size = value.unsigned_abs();
+    let parts = [
+        size / EIGHT_DIGITS / EIGHT_DIGITS,
+        size / EIGHT_DIGITS % EIGHT_DIGITS,
+        size % EIGHT_DIGITS,
+    ];
+    let [high, middle, low] = parts.map(eight_digits);
+    // The zeros after the text pad its last word. The sign is there whether or not it is read.
+    let mut text = [high, middle, low, [0; 8]];
+    let (text, digits) = (text.as_flattened_mut(), (size | 1).ilog10() as usize + 1);
+    text[END - digits - 1] = b'-';
+    let len = digits + usize::from(value < 0);
+    let words = text[END - len..].as_chunks().0;
+    murmur64a(&words[..len / 8], u64::from_le_bytes(words[len / 8]), len)
+}
+
+/// Splits a number below 10^8 in halves three times over, each time in all parts of the word at once.
 #[inline(always)]
-fn murmur64a(bytes: &[u8], seed: u64) -> u64 {
+fn eight_digits(number: u64) -> [u8; 8] {
+    let fours = (number / 10_000) | (number % 10_000) << 32;
+    let hundreds = (fours * 10_486) >> 20 & 0x7f_0000_007f;
+    let twos = hundreds | (fours - hundreds * 100) << 16;
+    let tens = (twos * 103) >> 10 & 0x000f_000f_000f_000f;
+    (tens | (twos - tens * 10) << 8 | u64::from_le_bytes([b'0'; 8])).to_le_bytes()
+}
+
+/// MurmurHash64A, with Redis's seed, of `len` bytes: whole words, and then what is left over.
+#[inline(always)]
+fn murmur64a(words: &[[u8; 8]], tail: u64, len: usize) -> u64 {
+    const SEED: u64 = 0xadc8_3b19;
     const K: u64 = 0xc6a4_a793_5bd1_e995;
     let mix = |word: u64| (word ^ word >> 47).wrapping_mul(K);
 
-    let mut hash = seed ^ (bytes.len() as u64).wrapping_mul(K);
-    let (words, tail) = bytes.as_chunks::<8>();
+    let mut hash = SEED ^ (len as u64).wrapping_mul(K);
     for word in words {
         hash = (hash ^ mix(u64::from_le_bytes(*word).wrapping_mul(K))).wrapping_mul(K);
     }
-    if !tail.is_empty() {
-        hash = (hash ^ little_endian(tail)).wrapping_mul(K);
+    if !len.is_multiple_of(8) {
+        hash = (hash ^ tail).wrapping_mul(K);
     }
     let hash = mix(hash);
     hash ^ hash >> 47

@@ -63,7 +63,7 @@ fn from_the_tarball_and_from_the_deb() {
 #[test]
 fn from_a_clone_and_away_again() {
     if !checkout().join(".git").exists() {
-        return eprintln!("skipped: this is not a git checkout");
+        return say_skipped("this is not a git checkout");
     }
     let (prefix, clone) = (SYSTEM.copy().unwrap(), scratch::folder("clone").unwrap().join("hll"));
     command!("git", "clone", "--quiet", format!("file://{}", checkout().display()), &clone)

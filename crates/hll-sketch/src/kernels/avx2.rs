@@ -116,8 +116,7 @@ pub fn histogram(registers: &[u8], counts: &mut [u32]) {
     let last = counts.len() - 1;
     let (blocks, tail) = registers.as_chunks::<BLOCK>();
     for run in blocks.chunks(RUN) {
-        let values = run.as_flattened().iter();
-        let (least, most) = values.fold((u8::MAX, 0), |(lo, hi), &v| (lo.min(v), hi.max(v)));
+        let (least, most) = value_range(run);
         for first in (least..=most).step_by(VALUES_PER_PASS) {
             let found = count_equal::<VALUES_PER_PASS>(run, first);
             for (value, count) in (first..=most).zip(found) {
@@ -126,6 +125,21 @@ pub fn histogram(registers: &[u8], counts: &mut [u32]) {
         }
     }
     portable::histogram(tail, counts);
+}
+
+/// The least and the greatest register of `run`.
+#[target_feature(enable = "avx2")]
+#[inline]
+fn value_range(run: &[[u8; BLOCK]]) -> (u8, u8) {
+    let (mut least, mut most) = (_mm256_set1_epi8(-1), _mm256_setzero_si256());
+    for block in run {
+        (least, most) = (_mm256_min_epu8(least, load(block)), _mm256_max_epu8(most, load(block)));
+    }
+    let (mut lo, mut hi) = (u8::MAX, 0);
+    for (least, most) in to_array(least).into_iter().zip(to_array(most)) {
+        (lo, hi) = (lo.min(least), hi.max(most));
+    }
+    (lo, hi)
 }
 
 /// How many registers of `run` equal each of the `N` values from `first` up.

@@ -37,6 +37,25 @@ fn redis_ranks_above_32_go_dense_and_reach_51() {
 }
 
 #[test]
+fn redis_integers_hash_as_their_decimal_text() {
+    let mut rng = Rng::with_seed(10);
+    let edges = (0..19).flat_map(|power| [-1, 0, 1].map(|step| 10_i64.pow(power) + step));
+    let random = (0..200_000).map(|_| rng.i64(..) >> rng.u32(0..64));
+    for value in edges
+        .chain(0..20_000)
+        .chain(random)
+        .flat_map(|n| [n, n.wrapping_neg()])
+        .chain([i64::MIN, i64::MAX])
+    {
+        assert_eq!(
+            hll_sketch::hash::redis_integer(value),
+            HashFunction::Redis.hash(value.to_string().as_bytes()),
+            "{value}"
+        );
+    }
+}
+
+#[test]
 fn redis_faults_are_named() {
     let dense = |body: &str| format!("48594c4c 00000000 00000000 00000080 {body}");
     for (string, fault) in [
