@@ -29,7 +29,11 @@ impl HashFunction {
             Self::Xxh3 => xxhash_rust::xxh3::xxh3_64(bytes),
             Self::Redis => {
                 let (words, tail) = bytes.as_chunks();
-                murmur64a(words, little_endian(tail), bytes.len())
+                murmur64a(
+                    words.iter().copied().map(u64::from_le_bytes),
+                    little_endian(tail),
+                    bytes.len(),
+                )
             }
             Self::Trino => murmur3(bytes, 0).reverse_bits(),
         }
@@ -67,16 +71,21 @@ pub fn murmur3(bytes: &[u8], seed: u32) -> u64 {
     };
 
     let (mut x, mut y) = (u64::from(seed), u64::from(seed));
-    let (blocks, tail) = bytes.as_chunks::<16>();
-    for block in blocks {
-        x = (x ^ mix_low(little_endian(&block[..8]))).rotate_left(27).wrapping_add(y);
+    let (words, _) = bytes.as_chunks();
+    let (blocks, tail) = (words.as_chunks().0, bytes.as_chunks::<16>().1);
+    for &[low, high] in blocks {
+        x = (x ^ mix_low(u64::from_le_bytes(low))).rotate_left(27).wrapping_add(y);
         x = x.wrapping_mul(5).wrapping_add(0x52dc_e729);
-        y = (y ^ mix_high(little_endian(&block[8..]))).rotate_left(31).wrapping_add(x);
+        y = (y ^ mix_high(u64::from_le_bytes(high))).rotate_left(31).wrapping_add(x);
         y = y.wrapping_mul(5).wrapping_add(0x3849_5ab5);
     }
-    let (low, high) = tail.split_at(tail.len().min(8));
-    x ^= mix_low(little_endian(low)) ^ bytes.len() as u64;
-    y ^= mix_high(little_endian(high)) ^ bytes.len() as u64;
+    if let Some((low, high)) = tail.split_first_chunk() {
+        x ^= mix_low(u64::from_le_bytes(*low));
+        y ^= mix_high(little_endian(high));
+    } else if !tail.is_empty() {
+        x ^= mix_low(little_endian(tail));
+    }
+    (x, y) = (x ^ bytes.len() as u64, y ^ bytes.len() as u64);
     x = x.wrapping_add(y);
     y = y.wrapping_add(x);
     avalanche(x).wrapping_add(avalanche(y))
@@ -92,7 +101,7 @@ pub fn murmur3_degenerates(len: usize, seed: u32) -> bool {
 
 /// Redis's hash of an integer, which clients send as decimal text.
 ///
-/// The digits are made eight at a time and without a branch, which costs a fraction of formatting.
+/// The digits come from a table and never pass through memory, which formatting cannot match.
 ///
 /// ```
 /// use hll_sketch::{HashFunction, hash};
@@ -102,43 +111,56 @@ pub fn murmur3_degenerates(len: usize, seed: u32) -> bool {
 #[inline]
 pub fn redis_integer(value: i64) -> u64 {
     const EIGHT_DIGITS: u64 = 100_000_000;
-    const END: usize = 24;
     let size = value.unsigned_abs();
-    let parts = [
-        size / EIGHT_DIGITS / EIGHT_DIGITS,
-        size / EIGHT_DIGITS % EIGHT_DIGITS,
-        size % EIGHT_DIGITS,
-    ];
-    let [high, middle, low] = parts.map(eight_digits);
-    // The zeros after the text pad its last word. The sign is there whether or not it is read.
-    let mut text = [high, middle, low, [0; 8]];
-    let (text, digits) = (text.as_flattened_mut(), (size | 1).ilog10() as usize + 1);
-    text[END - digits - 1] = b'-';
-    let len = digits + usize::from(value < 0);
-    let words = text[END - len..].as_chunks().0;
-    murmur64a(&words[..len / 8], u64::from_le_bytes(words[len / 8]), len)
+    let len = (size | 1).ilog10() as usize + 1 + usize::from(value < 0);
+    // Twenty-four digits with leading zeros. The text is the last `len`, with a zero as its sign.
+    let parts =
+        [size / EIGHT_DIGITS.pow(2), size / EIGHT_DIGITS % EIGHT_DIGITS, size % EIGHT_DIGITS];
+    let [high, middle, low] = parts.map(|part| eight_digits(part as u32));
+    let sign = u64::from(b'0' ^ b'-') * u64::from(value < 0);
+    let word = |first: u64, next: u64| {
+        ((u128::from(next) << 64 | u128::from(first)) >> ((24 - len) % 8 * 8)) as u64
+    };
+    match len {
+        ..8 => murmur64a([], word(low, 0) ^ sign, len),
+        8 => murmur64a([low ^ sign], 0, len),
+        9..16 => murmur64a([word(middle, low) ^ sign], word(low, 0), len),
+        16 => murmur64a([middle ^ sign, low], 0, len),
+        _ => murmur64a([word(high, middle) ^ sign, word(middle, low)], word(low, 0), len),
+    }
 }
 
-/// Splits a number below 10^8 in halves three times over, each time in all parts of the word at once.
+/// The digits of a number below 10^8, the first in the lowest byte.
 #[inline(always)]
-fn eight_digits(number: u64) -> [u8; 8] {
-    let fours = (number / 10_000) | (number % 10_000) << 32;
-    let hundreds = (fours * 10_486) >> 20 & 0x7f_0000_007f;
-    let twos = hundreds | (fours - hundreds * 100) << 16;
-    let tens = (twos * 103) >> 10 & 0x000f_000f_000f_000f;
-    (tens | (twos - tens * 10) << 8 | u64::from_le_bytes([b'0'; 8])).to_le_bytes()
+fn eight_digits(number: u32) -> u64 {
+    u64::from(FOUR_DIGITS[number as usize / 10_000])
+        | u64::from(FOUR_DIGITS[number as usize % 10_000]) << 32
 }
+
+static FOUR_DIGITS: [u32; 10_000] = {
+    let (mut table, mut n) = ([u32::from_le_bytes([b'0'; 4]); 10_000], 0);
+    while n < 10_000 {
+        table[n as usize] += u32::from_le_bytes([
+            (n / 1000) as u8,
+            (n / 100 % 10) as u8,
+            (n / 10 % 10) as u8,
+            (n % 10) as u8,
+        ]);
+        n += 1;
+    }
+    table
+};
 
 /// MurmurHash64A, with Redis's seed, of `len` bytes: whole words, and then what is left over.
 #[inline(always)]
-fn murmur64a(words: &[[u8; 8]], tail: u64, len: usize) -> u64 {
+fn murmur64a(words: impl IntoIterator<Item = u64>, tail: u64, len: usize) -> u64 {
     const SEED: u64 = 0xadc8_3b19;
     const K: u64 = 0xc6a4_a793_5bd1_e995;
     let mix = |word: u64| (word ^ word >> 47).wrapping_mul(K);
 
     let mut hash = SEED ^ (len as u64).wrapping_mul(K);
     for word in words {
-        hash = (hash ^ mix(u64::from_le_bytes(*word).wrapping_mul(K))).wrapping_mul(K);
+        hash = (hash ^ mix(word.wrapping_mul(K))).wrapping_mul(K);
     }
     if !len.is_multiple_of(8) {
         hash = (hash ^ tail).wrapping_mul(K);
