@@ -106,7 +106,9 @@ impl Grouping {
             }
             let clause = self.query().groupClause;
             let keys = pg_sys::get_sortgrouplist_exprs(clause, (*self.extra).targetList);
-            let groups = self.count_groups(keys, (*(*self.input).cheapest_total_path).rows);
+            let groups = self
+                .count_groups(keys, (*(*self.input).cheapest_total_path).rows)
+                .min((*input).rows);
             let (target, having) = ((*output).reltarget, (*self.extra).havingQual.cast());
             let path = pg_sys::create_agg_path(
                 root,

@@ -2,16 +2,22 @@
 
 use pgrx::pg_sys::{self, AggSplit, Path, PathTarget, RelOptInfo};
 
-use super::states::LOGGED_HASH_BYTES;
-use crate::planner::Grouping;
+use super::engine::SLICES;
+use super::log::LOGGED_HASH_BYTES;
 use crate::planner::nodes::{Expr, list_of, members};
+use crate::planner::{Grouping, recognize};
 
 /// The share of `cpu_tuple_cost` that a row costs when no executor node has to hand it on.
 const BATCHED_TUPLE_SHARE: f64 = 0.4;
-/// What a group takes in the hash table and in the log, beside its key.
-const GROUP_BYTES: f64 = 16.0;
+/// Making and serialising a small state takes about as long as scanning this many rows.
+const SERIALIZED_STATE_TUPLES: f64 = 1.5;
+/// What a group takes in the hash table, beside its key.
+const GROUP_BYTES: f64 = 8.0;
 /// What a sketch takes before it holds anything.
 const SKETCH_BYTES: f64 = 144.0;
+
+/// The most days, hours or months that a query is assumed to group by.
+const TIME_BUCKETS: f64 = 1000.0;
 
 /// Fills in the rows and the costs of a scan of `heap` for `target`, whose first `keys` are keys.
 ///
@@ -34,12 +40,11 @@ pub unsafe fn estimate(
         let (keys, aggregates) = outputs.split_at(keys);
         let rows = pg_sys::clamp_row_est(heap.rows * share);
 
-        let key_list = list_of(keys.iter().map(|key| key.raw::<pg_sys::Node>()));
         let key_bytes =
             keys.iter().map(|key| f64::from(pg_sys::get_typavgwidth(key.ty().0, -1).max(8)));
         let load = Load {
             rows,
-            groups: grouping.count_groups(key_list, heap.rows).min(rows),
+            groups: count_groups(grouping, keys, heap.rows).min(rows),
             group_bytes: GROUP_BYTES + key_bytes.sum::<f64>(),
             aggregates: aggregates.len() as f64,
             full_state_bytes: grouping.costs(AggSplit::AGGSPLIT_INITIAL_SERIAL).transitionSpace
@@ -72,9 +77,40 @@ pub unsafe fn estimate(
                 * heap.tuples
                 * share
             + (evaluation.per_tuple + operator_cost * outputs.len() as f64) * rows;
-        path.total_cost =
-            path.startup_cost + (tuple_cost + operator_cost * load.aggregates) * path.rows;
+        path.total_cost = path.startup_cost
+            + tuple_cost * (1.0 + SERIALIZED_STATE_TUPLES * load.aggregates) * path.rows;
     }
+}
+
+/// The planner's count of groups, but for keys that put times into buckets.
+///
+/// It takes `created_at::date` to have as many values as `created_at`, which would rule the scan
+/// out for the most common rollup of all.
+unsafe fn count_groups(grouping: &Grouping, keys: &[Expr], rows: f64) -> f64 {
+    let count = |keys: &[Expr]| {
+        // SAFETY: the keys are the query's.
+        unsafe {
+            grouping.count_groups(list_of(keys.iter().map(|key| key.raw::<pg_sys::Node>())), rows)
+        }
+    };
+    let (buckets, others): (Vec<Expr>, Vec<Expr>) =
+        keys.iter().partition(|key| is_time_bucket(**key));
+    count(keys).min(count(&others) * count(&buckets).min(TIME_BUCKETS))
+}
+
+fn is_time_bucket(key: Expr) -> bool {
+    let mut found = false;
+    key.walk(&mut |node| {
+        let symbol = node.call().and_then(|(function, _)| recognize::built_in_symbol(function));
+        found |= symbol.is_some_and(|symbol| match symbol.split_once('_') {
+            Some(("timestamp" | "timestamptz", rest)) => {
+                matches!(rest, "date" | "trunc" | "trunc_zone" | "bin" | "part")
+            }
+            other => matches!(other, Some(("extract", _))),
+        });
+        !found
+    });
+    found
 }
 
 /// The share of a table that each process reads, by the planner's own rule for the leader.
@@ -108,6 +144,11 @@ impl Load {
             let is_within = rows * row_bytes + groups_in(rows) * self.group_bytes <= memory;
             *if is_within { &mut fits } else { &mut too_many } = rows;
         }
-        (groups_in(fits) * self.rows / fits).max(self.groups)
+        let all_at_once = groups_in(fits) * self.rows / fits;
+        let slices = SLICES as f64;
+        let logged =
+            (memory * (1.0 - 1.0 / slices) - self.groups * self.group_bytes).max(1.0) / row_bytes;
+        let by_slices = self.groups * self.rows / (logged * 2.0 * slices / (slices + 1.0));
+        all_at_once.min(by_slices).max(self.groups)
     }
 }

@@ -1,6 +1,7 @@
 //! The scan's loop: gather groups until the table or the memory runs out, emit them, start afresh.
 
 use std::mem::ManuallyDrop;
+use std::ops::Range;
 
 use allocator_api2::vec::Vec as ContextVec;
 use pgrx::pg_sys::{self, HeapTupleHeader};
@@ -9,6 +10,7 @@ use super::aggregates::Aggregate;
 use super::filter::Filter;
 use super::groups::{Group, Groups, Key};
 use super::heap::Heap;
+use super::log::BUCKET;
 use super::operand::Batch;
 use super::states::States;
 use super::{NAME, Row};
@@ -18,6 +20,9 @@ use crate::planner::nodes::{Expr, members};
 
 /// After a flush of fewer rows for each group than this, hashes are logged and not sketched.
 const LOG_BELOW_ROWS_PER_GROUP: u64 = 32;
+/// A log whose groups all fit is emitted a slice at a time, in turn, starting when all but a slice
+/// of the memory is used. Each group then waits nearly twice as long as if all went at once.
+pub const SLICES: usize = 8;
 /// Keeps the numbers of groups and of logged hashes within 32 bits.
 const MAX_MEMORY: usize = 16 << 30;
 
@@ -54,7 +59,13 @@ struct Page {
 struct Gathered {
     groups: Groups,
     states: ContextVec<States, Context>,
-    emitted: usize,
+    rows: u64,
+    /// The groups that are still to be emitted before reading on.
+    due: Range<usize>,
+    /// The memory in use at which the next slice is due. There is none if all groups were.
+    next_slice_at: Option<usize>,
+    /// The groups before this one have been emitted at least once.
+    announced: usize,
 }
 
 impl Engine {
@@ -86,7 +97,7 @@ impl Engine {
                 pg_sys::ALLOCSET_DEFAULT_INITSIZE as usize,
                 pg_sys::ALLOCSET_DEFAULT_MAXSIZE as usize,
             );
-            let block = (memory_limit() / 32).next_power_of_two().clamp(least, most);
+            let block = (memory_limit() / 256).next_power_of_two().clamp(least, most);
             let memory = pg_sys::AllocSetContextCreateInternal(
                 (*estate).es_query_cxt,
                 NAME.as_ptr(),
@@ -122,22 +133,29 @@ impl Engine {
         self.is_exhausted = false;
     }
 
-    /// Reads on if every group has been emitted.
+    /// Reads on until a group is due, or there is no more to read.
     #[inline]
     pub fn advance(&mut self) -> Result<Progress> {
-        if self.gathered.as_ref().is_some_and(|gathered| gathered.emitted < gathered.groups.len()) {
-            return Ok(Progress::default());
+        let mut progress = Progress::default();
+        while !self.gathered.as_deref_mut().is_some_and(Gathered::skip_to_news) {
+            if self.gathered.as_ref().is_some_and(|gathered| gathered.next_slice_at.is_none()) {
+                self.discard();
+            }
+            if self.is_exhausted {
+                break;
+            }
+            self.gather(&mut progress)?;
         }
-        self.discard();
-        if self.is_exhausted { Ok(Progress::default()) } else { self.gather() }
+        Ok(progress)
     }
 
     /// Passes the next group's keys and states to `put`, and returns whether there was a group.
     pub fn emit(&mut self, put: &mut impl FnMut(Option<Datum>)) -> bool {
         let Some(gathered) = self.gathered.as_deref_mut() else { return false };
-        gathered.groups.emit(&self.keys, gathered.emitted, put);
-        gathered.states.iter_mut().for_each(|states| put(states.emit(gathered.emitted)));
-        gathered.emitted += 1;
+        let Some(group) = gathered.due.next() else { return false };
+        gathered.announced = gathered.announced.max(group + 1);
+        gathered.groups.emit(&self.keys, group, put);
+        gathered.states.iter_mut().for_each(|states| put(states.take(group)));
         true
     }
 
@@ -147,45 +165,59 @@ impl Engine {
         unsafe { pg_sys::MemoryContextReset(self.memory) };
     }
 
-    fn gather(&mut self) -> Result<Progress> {
+    fn start_afresh(&self, limit: usize) -> ManuallyDrop<Gathered> {
         // SAFETY: `discard` forgets all that is made here before it resets the context.
         let memory = unsafe { Context::from_raw(self.memory) };
         let mut states = ContextVec::new_in(memory);
         states.extend(
             self.aggregates.iter().map(|aggregate| aggregate.new_states(memory, self.prefer_log)),
         );
-        let mut gathered =
-            ManuallyDrop::new(Gathered { groups: Groups::new(memory), states, emitted: 0 });
+        let next_slice_at = Some(if self.prefer_log { limit - limit / SLICES } else { limit });
+        ManuallyDrop::new(Gathered {
+            groups: Groups::new(memory),
+            states,
+            rows: 0,
+            due: 0..0,
+            next_slice_at,
+            announced: 0,
+        })
+    }
 
-        let (mut progress, limit) = (Progress::default(), memory_limit());
-        loop {
+    /// Reads pages until some groups are due, or the table ends.
+    fn gather(&mut self, progress: &mut Progress) -> Result<()> {
+        let limit = memory_limit();
+        let mut gathered = self.gathered.take().unwrap_or_else(|| self.start_afresh(limit));
+        while gathered.due.is_empty() && !self.is_exhausted {
             pg::check_for_interrupts();
             if !self.heap.next_page(&mut self.page.tuples) {
                 self.is_exhausted = true;
+                gathered.make_all_due();
                 break;
             }
             // SAFETY: the rows are pinned until the next page. After an error the server chooses
-            // the current context for itself.
-            unsafe {
+            // the current context for itself. The groups' context is live, and has no children.
+            let used = unsafe {
                 self.batch.columns.load(&self.page.tuples);
                 let previous = pg_sys::MemoryContextSwitchTo(self.batch.row_memory);
                 self.add_page(&mut gathered)?;
                 pg_sys::MemoryContextSwitchTo(previous);
-            }
+                (*self.memory).mem_allocated
+            };
             progress.rows += self.page.tuples.len() as u64;
             progress.filtered += (self.page.tuples.len() - self.page.selected.len()) as u64;
+
             // One group cannot be made smaller by emitting it.
-            // SAFETY: the context is live, and has no children.
-            if gathered.groups.len() > 1 && unsafe { (*self.memory).mem_allocated } > limit {
-                let rows_per_group =
-                    (progress.rows - progress.filtered) / gathered.groups.len() as u64;
-                self.prefer_log = rows_per_group < LOG_BELOW_ROWS_PER_GROUP;
-                progress.flushes = 1;
-                break;
+            let groups = gathered.groups.len();
+            if groups > 1 && used > limit {
+                self.prefer_log = gathered.rows / (groups as u64) < LOG_BELOW_ROWS_PER_GROUP;
+                gathered.make_all_due();
+            } else if groups > 1 && gathered.next_slice_at.is_some_and(|mark| used > mark) {
+                gathered.make_slice_due(used);
             }
+            progress.flushes += u64::from(!gathered.due.is_empty());
         }
-        self.gathered = Some(gathered).filter(|gathered| gathered.groups.len() > 0);
-        Ok(progress)
+        self.gathered = Some(gathered);
+        Ok(())
     }
 
     fn add_page(&mut self, gathered: &mut Gathered) -> Result<()> {
@@ -194,6 +226,7 @@ impl Engine {
         selected.extend(0..tuples.len() as Row);
         self.filters.iter().for_each(|filter| filter.apply(&self.batch, selected));
         if !selected.is_empty() {
+            gathered.rows += selected.len() as u64;
             groups.resize(tuples.len(), 0);
             gathered.groups.assign(&self.keys, &self.batch, selected, groups);
             for (aggregate, states) in self.aggregates.iter_mut().zip(&mut gathered.states) {
@@ -203,6 +236,31 @@ impl Engine {
         }
         self.batch.release();
         Ok(())
+    }
+}
+
+impl Gathered {
+    /// Passes over groups that have gained nothing since they were emitted. Returns whether one is due.
+    fn skip_to_news(&mut self) -> bool {
+        let mut is_stale = |group| {
+            group < self.announced && self.states.iter_mut().all(|states| states.is_blank(group))
+        };
+        self.due.start = self.due.clone().find(|&group| !is_stale(group)).unwrap_or(self.due.end);
+        !self.due.is_empty()
+    }
+
+    fn make_all_due(&mut self) {
+        (self.due, self.next_slice_at) = (0..self.groups.len(), None);
+    }
+
+    /// The room that the slice frees is used again before the memory in use grows past `used`.
+    fn make_slice_due(&mut self, used: usize) {
+        let groups = self.groups.len();
+        let start = self.due.end % groups / BUCKET * BUCKET;
+        (self.due, self.next_slice_at) = (
+            start..groups.min(start + groups.div_ceil(SLICES).next_multiple_of(BUCKET)),
+            Some(used),
+        );
     }
 }
 

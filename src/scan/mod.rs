@@ -3,7 +3,7 @@
 //!
 //! Planning is in `shape` (is the query one that it covers?), `cost` and `path`. `node` joins it to
 //! the executor. `engine` then takes each page through `heap`, `columns`, `filter`, `groups` and
-//! `aggregates`, which has `build` hash values, and keeps what it has gathered in `states`.
+//! `aggregates`, which has `build` hash values, and keeps what it has gathered in `states` or a `log`.
 
 mod aggregates;
 mod build;
@@ -13,6 +13,7 @@ mod engine;
 mod filter;
 mod groups;
 mod heap;
+mod log;
 mod node;
 mod operand;
 mod path;

@@ -149,20 +149,17 @@ unsafe fn translate(
     }
 }
 
+/// Hashes where it can: a sort would suffer more if there are more groups than expected.
 unsafe fn finalize(grouping: &Grouping, partial: *mut Path) {
-    // SAFETY: the path gives the keys and the serialised states.
+    // SAFETY: the path gives the keys and the serialised states. The planner has already refused
+    // a grouping that can be neither hashed nor sorted.
     unsafe {
-        let can_hash =
-            grouping.is_grouped() && pg_sys::grouping_is_hashable(grouping.query().groupClause);
-        for (strategy, is_possible) in [
-            (AggStrategy::AGG_PLAIN, !grouping.is_grouped()),
-            (AggStrategy::AGG_HASHED, can_hash),
-            (AggStrategy::AGG_SORTED, grouping.is_grouped() && grouping.can_sort()),
-        ] {
-            if is_possible {
-                grouping.add_aggregation(partial, strategy, AggSplit::AGGSPLIT_FINAL_DESERIAL);
-            }
-        }
+        let strategy = match grouping.query().groupClause {
+            clause if clause.is_null() => AggStrategy::AGG_PLAIN,
+            clause if pg_sys::grouping_is_hashable(clause) => AggStrategy::AGG_HASHED,
+            _ => AggStrategy::AGG_SORTED,
+        };
+        grouping.add_aggregation(partial, strategy, AggSplit::AGGSPLIT_FINAL_DESERIAL);
     }
 }
 

@@ -54,6 +54,39 @@ fn explain_shows_rows_and_flushes_also_of_workers() {
 }
 
 #[test]
+fn scattered_groups_that_are_flushed_a_slice_at_a_time_lose_nothing() {
+    let mut db = events();
+    db.run("CREATE TABLE scattered AS SELECT i AS id, nullif(i % 6000, 0) AS g FROM generate_series(1, 200000) i;
+            ANALYZE scattered; SET work_mem = '1MB'; SET hash_mem_multiplier = 1");
+    for key in ["g", "g::text"] {
+        let sql = format!(
+            "SELECT {key}, hll_agg(id), approx_set(id) FILTER (WHERE id % 7 = 0), count(*) FROM scattered GROUP BY 1"
+        );
+        assert_eq!(both_ways(&mut db, &sql).len(), 6000);
+        let plan = db.analyze(&sql);
+        let emitted = figure(plan.split_once(NODE).unwrap().1, "rows=");
+        assert!(emitted > 12_000 && emitted / figure(&plan, "Flushes:") < 3000, "{plan}");
+    }
+}
+
+#[test]
+fn it_is_chosen_for_time_buckets_but_not_when_every_row_is_a_group() {
+    let mut db = events();
+    db.run("CREATE TABLE timed AS SELECT id, g, id::bit(3) AS unhashable, timestamptz '2024-01-01' + id * interval '5 min' AS at FROM events;
+            ANALYZE timed");
+    for key in [
+        "at::date",
+        "date_trunc('hour', at)",
+        "extract(dow FROM at)",
+        "(at AT TIME ZONE 'Asia/Tokyo')::date",
+        "unhashable",
+    ] {
+        both_ways(&mut db, &format!("SELECT {key}, hll_agg(id) FROM timed GROUP BY 1 ORDER BY 1"));
+    }
+    assert!(!db.plan("SELECT at, hll_agg(id) FROM timed GROUP BY 1").contains(NODE));
+}
+
+#[test]
 fn other_shapes_keep_the_ordinary_plan() {
     let mut db = events();
     db.run("CREATE TABLE keyed (id int PRIMARY KEY, g int); CREATE INDEX ON events (id);

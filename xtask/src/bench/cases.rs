@@ -125,18 +125,34 @@ pub fn pairs() -> Vec<Pair> {
             None,
         ),
         pair(
+            "per row: 1 million rows, then 10 million",
+            per_row(BIGINT, "tenth"),
+            per_row(BIGINT, "events"),
+            None,
+        ),
+        pair(
             "batch: 1 million rows, then 10 million",
             batch(BIGINT, "tenth"),
             batch(BIGINT, "events"),
             None,
         ),
         pair(
-            "100,000 groups of 10, then 1 million",
+            "per row: 100,000 groups of 10, then 1 million",
+            per_row(BIGINT, "tenth GROUP BY visitor"),
+            per_row(BIGINT, "events GROUP BY visitor"),
+            None,
+        ),
+        pair(
+            "batch: 100,000 groups of 10, then 1 million",
             batch(BIGINT, "tenth GROUP BY visitor"),
             batch(BIGINT, "events GROUP BY visitor"),
             None,
         ),
-        node_on("grouped by an expression: scan off, then on", BIGINT, "events GROUP BY day / 7"),
+        node_on(
+            "grouped by a timestamp's date: scan off, then on",
+            BIGINT,
+            "timed GROUP BY at::date",
+        ),
         node_on(
             "filtered by an expression: scan off, then on",
             BIGINT,

@@ -10,6 +10,8 @@ CREATE UNLOGGED TABLE events AS
     FROM generate_series(1::bigint, 10000000) i;
 CREATE UNLOGGED TABLE tenth AS
     SELECT id, visitor % 100000 AS visitor FROM events LIMIT 1000000;
+CREATE UNLOGGED TABLE timed AS
+    SELECT id, timestamptz '2024-01-01' + row_number() OVER () * interval '3 s' AS at FROM events;
 CREATE UNLOGGED TABLE names AS SELECT md5(id::text) AS name FROM events;
 
 -- `total` sketches of `size` values each: copies of `kinds` different ones.
