@@ -1,5 +1,5 @@
 -- Hexadecimal as people paste it.
-SELECT DISTINCT t::hll FROM unnest(array['\x118b7f', '118b7f', '0x118B7F', '11 8b 7f', E' \\x118b7f\r\n', 'X''118B7F''', '\021\213\177']) t;
+SELECT DISTINCT t::hll FROM unnest(array['\x118b7f', '118b7f', '0x118B7F', '11 8b 7f', U&'\FEFF11\00A08b\00A07f', E' \\x118b7f\r\n', 'X''118B7F''', '\021\213\177']) t;
 --> \x118b7f
 SELECT 'EYt/'::hll;
 --> ERROR 22000 decode(value, 'base64')

@@ -15,7 +15,7 @@ pub const COLOURS: [RGBColor; 6] = [
     RGBColor(0, 158, 115),
     RGBColor(204, 121, 167),
     RGBColor(230, 159, 0),
-    RGBColor(110, 110, 110),
+    RGBColor(86, 180, 233),
 ];
 pub const FONT: &str = "sans-serif";
 

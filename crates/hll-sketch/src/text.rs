@@ -28,7 +28,7 @@ pub fn decode_in<A: Allocator>(text: &[u8], alloc: A) -> Result<Vec<u8, A>> {
     }
     let trimmed = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text).trim_ascii();
     let only =
-        |allowed: fn(&u8) -> bool| trimmed.iter().all(|c| allowed(c) || c.is_ascii_whitespace());
+        |allowed: fn(&u8) -> bool| trimmed.iter().all(|c| allowed(c) || is_space(*c));
     match trimmed {
         [b'\\' | b'0', b'x' | b'X', digits @ ..] | [b'x' | b'X', b'\'', digits @ .., b'\''] => {
             decode_hex(digits, alloc)
@@ -50,6 +50,11 @@ pub fn to_hex(bytes: &[u8]) -> String {
     bytes.iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]).collect()
 }
 
+/// With the bytes of a no-break space, in UTF-8 or Latin-1, which comes with text from web pages.
+fn is_space(c: u8) -> bool {
+    c.is_ascii_whitespace() || matches!(c, 0xc2 | 0xa0)
+}
+
 fn decode_hex<A: Allocator>(digits: &[u8], alloc: A) -> Result<Vec<u8, A>> {
     const NOT_HEX: u8 = 0xff;
     const NIBBLES: [u8; 256] = {
@@ -67,7 +72,7 @@ fn decode_hex<A: Allocator>(digits: &[u8], alloc: A) -> Result<Vec<u8, A>> {
     let mut high = None;
     for &c in digits {
         match (NIBBLES[usize::from(c)], high) {
-            (NOT_HEX, _) if c.is_ascii_whitespace() => {}
+            (NOT_HEX, _) if is_space(c) => {}
             (NOT_HEX, _) => {
                 let (c, before) = (c.escape_ascii(), bytes.len());
                 return Err(Error::Hex(format!("\"{c}\", after {before} bytes, is not a digit")));

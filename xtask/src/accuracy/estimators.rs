@@ -81,16 +81,26 @@ pub fn across_counts() -> Result<Table> {
     ];
     plot::draw("estimators.svg", 1, (860, 300), &panels)?;
 
+    let cell = |errors: &Errors| match errors.bias() {
+        1.0.. => "over +100%".into(),
+        bias => format!("{:+.2}%, {:.2}", 100.0 * bias, root_m * errors.rmse()),
+    };
     let mut table = Table::new(["n"].iter().chain(&names));
+    // The powers of ten, and the count at which the classic estimator changes its formula.
     for (step, &count) in
         counts.iter().enumerate().filter(|&(_, &n)| n == 2512 || 10_u64.pow(n.ilog10()) == n)
     {
-        let cells = errors.iter().map(|errors| match &errors[step] {
-            errors if errors.bias() > 1.0 => "over +100%".into(),
-            errors => format!("{:+.2}%, {:.2}", 100.0 * errors.bias(), root_m * errors.rmse()),
-        });
-        table.row([thousands(count as f64)].into_iter().chain(cells));
+        table.row(
+            [thousands(count as f64)]
+                .into_iter()
+                .chain(errors.iter().map(|errors| cell(&errors[step]))),
+        );
     }
+    let large = counts.partition_point(|&count| count < 100_000);
+    let pooled = errors
+        .iter()
+        .map(|errors| Errors(errors[large..].iter().flat_map(|at| at.0.clone()).collect()));
+    table.row(["All from 100,000".into()].into_iter().chain(pooled.map(|errors| cell(&errors))));
     Ok(table)
 }
 

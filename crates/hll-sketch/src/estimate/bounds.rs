@@ -79,8 +79,9 @@ fn register_interval(histogram: &Histogram, estimate: f64, z: f64) -> (f64, f64)
         HashFunction::Xxh3.hash(&(seed ^ u64::from(count)).to_le_bytes())
     });
     let shift = step * (seed as f64 / u64::MAX as f64 - 0.5);
-    // The normal approximation is narrow for few registers; simulation puts it at this much.
-    let z = z * (1.0 + 2.5 / m);
+    // The information gives the least error that any estimator has, and only for many registers.
+    // In simulation, this much more keeps the coverage from falling short.
+    let z = z * (1.02 + 1.0 / m);
     let spread = z * (register_error(histogram, estimate).powi(2) + step * step / 12.0).sqrt();
     // Each register that is set took a value of its own.
     let lower = (estimate * (shift - spread).exp()).max(m - untouched);
