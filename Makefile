@@ -4,6 +4,7 @@ PG_CONFIG ?= pg_config
 CARGO ?= cargo
 CARGO_TARGET_DIR ?= target
 export PG_CONFIG
+export PGRX_PG_CONFIG_PATH = $(PG_CONFIG)
 
 # Empty on a machine without PostgreSQL, where `make demo` and `make test` must still start.
 MAJOR := $(shell $(PG_CONFIG) --version 2>/dev/null | sed -E 's/^[^0-9]*([0-9]+).*/\1/')
@@ -22,7 +23,7 @@ all: $(LIBRARY)
 
 # A file target, so that `make && sudo make install` does not need Cargo as root.
 $(LIBRARY): $(SOURCES) | have-postgres
-	PGRX_PG_CONFIG_PATH=$(PG_CONFIG) $(CARGO) build --locked --release --package hll \
+	$(CARGO) build --locked --release --package hll \
 		--no-default-features --features pg$(MAJOR) --target-dir $(BUILD)
 	@touch $@
 
