@@ -27,8 +27,7 @@ pub fn decode_in<A: Allocator>(text: &[u8], alloc: A) -> Result<Vec<u8, A>> {
         return Err(Source::Native.fault(fault));
     }
     let trimmed = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text).trim_ascii();
-    let only =
-        |allowed: fn(&u8) -> bool| trimmed.iter().all(|c| allowed(c) || is_space(*c));
+    let only = |allowed: fn(&u8) -> bool| trimmed.iter().all(|c| allowed(c) || is_space(*c));
     match trimmed {
         [b'\\' | b'0', b'x' | b'X', digits @ ..] | [b'x' | b'X', b'\'', digits @ .., b'\''] => {
             decode_hex(digits, alloc)
