@@ -2,7 +2,7 @@
 //!
 //! All the values are hashed before any is added, so that the CPU can overlap the work on many.
 
-use hll_sketch::Params;
+use hll_sketch::{HashFunction, Params};
 
 use super::Row;
 use super::groups::Group;
@@ -145,7 +145,17 @@ impl Build {
                     Some(made) => made,
                     None => hasher.insert(Hasher::new(function, *ty, *collation)?),
                 };
-                each_row!(|value| hasher.hash(value))
+                match function {
+                    HashFunction::Xxh3 => {
+                        each_row!(|value| hasher.hash_with(HashFunction::Xxh3, value))
+                    }
+                    HashFunction::Redis => {
+                        each_row!(|value| hasher.hash_with(HashFunction::Redis, value))
+                    }
+                    HashFunction::Trino => {
+                        each_row!(|value| hasher.hash_with(HashFunction::Trino, value))
+                    }
+                }
             }
             _ => each_row!(|value| Ok(value.i64().cast_unsigned())),
         }

@@ -45,7 +45,9 @@ impl Hasher {
     pub fn hash_with(&mut self, function: HashFunction, value: &Datum) -> Result<u64> {
         match self.rule {
             Rule::Integer(width) => Ok(function.hash(&width.read(*value).to_le_bytes())),
-            Rule::Decimal(width) => Ok(hash::redis_integer(width.read(*value))),
+            Rule::Decimal(width) if function == HashFunction::Redis => {
+                Ok(hash::redis_integer(width.read(*value)))
+            }
             Rule::Text => Ok(hash_text(function, value)),
             _ => self.hash_slowly(value),
         }

@@ -108,15 +108,18 @@ pub fn murmur3_degenerates(len: usize, seed: u32) -> bool {
 ///
 /// assert_eq!(hash::redis_integer(-42), HashFunction::Redis.hash(b"-42"));
 /// ```
-#[inline]
+#[inline(always)]
 pub fn redis_integer(value: i64) -> u64 {
     const EIGHT_DIGITS: u64 = 100_000_000;
     let size = value.unsigned_abs();
-    let len = (size | 1).ilog10() as usize + 1 + usize::from(value < 0);
-    // Twenty-four digits with leading zeros. The text is the last `len`, with a zero as its sign.
-    let parts =
-        [size / EIGHT_DIGITS.pow(2), size / EIGHT_DIGITS % EIGHT_DIGITS, size % EIGHT_DIGITS];
-    let [high, middle, low] = parts.map(|part| eight_digits(part as u32));
+    // The bit length gives the number of digits, or one too few: 1233 / 4096 is nearly log10(2).
+    let fewest = (((size | 1).ilog2() + 1) * 1233) as usize >> 12;
+    let len = fewest + usize::from(size | 1 >= POWERS_OF_TEN[fewest]) + usize::from(value < 0);
+    // Twenty digits with leading zeros, at the end of three words.
+    // The text is the last `len`, with a zero as its sign.
+    let high = u64::from(FOUR_DIGITS[(size / EIGHT_DIGITS.pow(2)) as usize]) << 32;
+    let [middle, low] =
+        [size / EIGHT_DIGITS, size].map(|part| eight_digits((part % EIGHT_DIGITS) as u32));
     let sign = u64::from(b'0' ^ b'-') * u64::from(value < 0);
     let word = |first: u64, next: u64| {
         ((u128::from(next) << 64 | u128::from(first)) >> ((24 - len) % 8 * 8)) as u64
@@ -136,6 +139,15 @@ fn eight_digits(number: u32) -> u64 {
     u64::from(FOUR_DIGITS[number as usize / 10_000])
         | u64::from(FOUR_DIGITS[number as usize % 10_000]) << 32
 }
+
+const POWERS_OF_TEN: [u64; 20] = {
+    let (mut powers, mut n) = ([1; 20], 1);
+    while n < 20 {
+        powers[n] = 10 * powers[n - 1];
+        n += 1;
+    }
+    powers
+};
 
 static FOUR_DIGITS: [u32; 10_000] = {
     let (mut table, mut n) = ([u32::from_le_bytes([b'0'; 4]); 10_000], 0);

@@ -88,10 +88,13 @@ impl<A: Allocator + Clone> Window<A> {
 
     /// The union of the window, or `None` if the window is empty.
     pub fn union(&mut self) -> Result<Option<Sketch<A>>> {
+        let mut union = None;
         if let Some(newer) = &mut self.back_union {
             newer.settle();
+            // Merging into an empty sketch is several times faster than cloning its array.
+            let empty = Sketch::new_in(newer.params(), self.back.allocator().clone());
+            union.insert(empty).merge_sketch(newer, self.sizes)?;
         }
-        let mut union = self.back_union.clone();
         if let Some(older) = self.front.last() {
             Sketch::accumulate(
                 &mut union,

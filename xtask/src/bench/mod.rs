@@ -15,9 +15,9 @@ use xtask::installation::Installation;
 use self::cases::Case;
 use crate::report::{Table, progress, thousands};
 
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 11;
 /// A query that takes longer than this in a round gets `SLOW_ROUNDS` only.
-const SLOW_MS: f64 = 2500.0;
+const SLOW_MS: f64 = 1500.0;
 const SLOW_ROUNDS: usize = 3;
 const SETTINGS: [&str; 5] = [
     "shared_buffers = 3GB",
@@ -130,12 +130,13 @@ impl Bench<'_> {
                     continue;
                 }
                 let session = self.session(probe.server);
-                // Without the leader's help, two workers are two processes.
-                let setup = format!(
-                    "SET max_parallel_workers_per_gather = {}; SET parallel_leader_participation = off",
+                // With the leader idle, workers do all the work. Only force gets a plan of one worker.
+                session.batch_execute(&format!(
+                    "SET max_parallel_workers_per_gather = {0}; SET parallel_leader_participation = off;
+                     SELECT set_config(name, ({0} = 1)::text, false) FROM pg_settings
+                     WHERE name IN ('force_parallel_mode', 'debug_parallel_query')",
                     probe.workers
-                );
-                session.batch_execute(&setup)?;
+                ))?;
                 let start = Instant::now();
                 session.batch_execute(&probe.sql).with_context(|| probe.sql.clone())?;
                 times.push(start.elapsed().as_secs_f64() * 1000.0);
@@ -179,8 +180,14 @@ impl Bench<'_> {
     }
 
     fn workers(&mut self) -> Result<Table> {
-        let mut table =
-            Table::new(["bigint, one group", "One worker", "Two workers", "Ratio (target)"]);
+        let mut table = Table::new([
+            "bigint, one group",
+            "Serial",
+            "One worker",
+            "Two workers",
+            "One / two (target)",
+            "Serial / two",
+        ]);
         if "two workers".contains(self.only) {
             let sides = [
                 ("postgresql-hll", Server::Peer, None),
@@ -188,15 +195,17 @@ impl Bench<'_> {
                 ("Batch scan", Server::Batch, Some(1.6)),
             ];
             let probes = sides.iter().flat_map(|&(_, server, _)| {
-                [0, 2].map(|workers| Probe { server, workers, sql: cases::parallel() })
+                [0, 1, 2].map(|workers| Probe { server, workers, sql: cases::parallel() })
             });
             let times = self.time("two workers", &probes.collect::<Vec<_>>())?;
-            for ((name, _, target), times) in sides.into_iter().zip(times.chunks(2)) {
+            for ((name, _, target), times) in sides.into_iter().zip(times.chunks(3)) {
                 table.row([
                     name.into(),
                     milliseconds(times[0]),
                     milliseconds(times[1]),
-                    ratio(times[0] / times[1], target, f64::ge),
+                    milliseconds(times[2]),
+                    ratio(times[1] / times[2], target, f64::ge),
+                    ratio(times[0] / times[2], None, f64::ge),
                 ]);
             }
         }
