@@ -228,7 +228,11 @@ fn random_queries_on_random_tables() {
     let seed = std::env::var("HLL_TEST_SEED").map_or(1, |seed| seed.parse().unwrap());
     let (mut db, mut rng) = (db(), Rng::with_seed(seed));
     let (mut used, mut flushed, mut parallel) = (0, 0, 0);
-    for _ in 0..40 {
+    // Forty tables, and more if this seed has not yet exercised enough of the scan.
+    for table in 0..400 {
+        if table >= 40 && used > 240 && flushed >= 10 && parallel >= 10 {
+            return;
+        }
         let columns = make_table(&mut rng, &mut db);
         for _ in 0..12 {
             db.run(&format!(
@@ -258,8 +262,5 @@ fn random_queries_on_random_tables() {
             }
         }
     }
-    assert!(
-        used > 240 && flushed >= 10 && parallel >= 10,
-        "{used} used it, {flushed} flushed, {parallel} were parallel"
-    );
+    panic!("only {used} queries used the scan, {flushed} flushed and {parallel} were parallel");
 }
