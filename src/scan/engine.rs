@@ -23,7 +23,7 @@ const LOG_BELOW_ROWS_PER_GROUP: u64 = 32;
 /// A log whose groups all fit is emitted a slice at a time, in turn, starting when all but a slice
 /// of the memory is used. Each group then waits nearly twice as long as if all went at once.
 pub const SLICES: usize = 8;
-/// Keeps the numbers of groups and of logged hashes within 32 bits.
+/// Keeps the number of groups within 32 bits.
 const MAX_MEMORY: usize = 16 << 30;
 
 /// The work done since the last report, for EXPLAIN ANALYZE.
@@ -62,7 +62,7 @@ struct Gathered {
     rows: u64,
     /// The groups that are still to be emitted before reading on.
     due: Range<usize>,
-    /// The memory in use at which the next slice is due. There is none if all groups were.
+    /// The memory in use at which the next slice is due. `None` once all groups are due.
     next_slice_at: Option<usize>,
     /// The groups before this one have been emitted at least once.
     announced: usize,
