@@ -11,13 +11,19 @@ MAJOR := $(shell $(PG_CONFIG) --version 2>/dev/null | sed -E 's/^[^0-9]*([0-9]+)
 LIBDIR = $(DESTDIR)$(shell $(PG_CONFIG) --pkglibdir)
 EXTDIR = $(DESTDIR)$(shell $(PG_CONFIG) --sharedir)/extension
 
-BUILD := $(CARGO_TARGET_DIR)/pg$(MAJOR)
-LIBRARY := $(BUILD)/release/libhll.so
+# Every version of PostgreSQL builds in one folder, so that they share their dependencies.
+BUILD := $(CARGO_TARGET_DIR)/extension
+LIBRARY := $(CARGO_TARGET_DIR)/pg$(MAJOR)/release/libhll.so
 DATA := hll.control $(wildcard sql/hll--*.sql)
 SOURCES := Cargo.toml Cargo.lock $(shell find src crates/hll-sketch/src -type f)
 XTASK := $(CARGO) xtask
+SERVERS := 14 15 16 17 18
+TEST := $(CARGO) test --locked --workspace --exclude hll
+# The tests in debian:: bring their own servers, so they run only once.
+SERVER_TESTS := $(TEST) --test server -- --skip debian::
 
-.PHONY: all install uninstall demo flights test lint bench accuracy package clean have-postgres
+.PHONY: all install uninstall installcheck demo flights test test-all test-assertions lint bench \
+	accuracy package clean have-postgres runner
 
 all: $(LIBRARY)
 
@@ -25,7 +31,7 @@ all: $(LIBRARY)
 $(LIBRARY): $(SOURCES) | have-postgres
 	$(CARGO) build --locked --release --package hll \
 		--no-default-features --features pg$(MAJOR) --target-dir $(BUILD)
-	@touch $@
+	@install -D -m 755 $(BUILD)/release/libhll.so $@
 
 have-postgres:
 	@case "$(MAJOR)" in 1[3-8]) ;; *) \
@@ -43,16 +49,31 @@ install: $(LIBRARY)
 uninstall: have-postgres
 	rm -f '$(LIBDIR)/hll.so' $(foreach file,$(notdir $(DATA)),'$(EXTDIR)/$(file)')
 
-demo flights accuracy package:
+installcheck: have-postgres
+	$(TEST) --test installed
+
+runner:
+	@echo "Building the program that runs this. The first time takes a few minutes." >&2
+	@$(CARGO) build --locked --package xtask
+
+demo flights accuracy package: runner
 	@$(XTASK) $@
 
-bench:
+bench: runner
 	@$(XTASK) bench $(ONLY)
 
-test:
-	@$(XTASK) prepare
-	$(CARGO) test --locked --workspace --exclude hll
-	HLL_TEST_SERVER=wheel $(CARGO) test --locked --workspace --exclude hll --test server -- --skip debian::
+test: runner
+	@$(XTASK) prepare 18
+	$(TEST)
+	HLL_TEST_SERVER=18 $(SERVER_TESTS)
+
+test-all: runner
+	@$(XTASK) prepare $(SERVERS)
+	set -e; for server in $(SERVERS); do echo "PostgreSQL $$server"; HLL_TEST_SERVER=$$server $(SERVER_TESTS); done
+
+test-assertions: runner
+	@$(XTASK) prepare assertions
+	HLL_TEST_SERVER=assertions $(SERVER_TESTS)
 
 lint:
 	$(CARGO) fmt --all --check

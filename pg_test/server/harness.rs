@@ -13,13 +13,8 @@ use xtask::installation::{Installation, Prefix};
 pub static SYSTEM: LazyLock<Installation> = LazyLock::new(|| Installation::system().unwrap());
 
 /// The server under test, with our extension in it.
-pub static OURS: LazyLock<Prefix> = LazyLock::new(|| {
-    let installation = match std::env::var("HLL_TEST_SERVER").as_deref() {
-        Ok("wheel") => Installation::wheel().unwrap(),
-        _ => SYSTEM.clone(),
-    };
-    installation.copy().unwrap().with_ours().unwrap()
-});
+pub static OURS: LazyLock<Prefix> =
+    LazyLock::new(|| xtask::servers::under_test().unwrap().copy().unwrap().with_ours().unwrap());
 
 pub static SHARED: LazyLock<Cluster> = LazyLock::new(|| {
     Cluster::start_new(
@@ -80,7 +75,7 @@ impl Db {
         Self::connect(self.config.clone(), &self.name)
     }
 
-    fn connect(mut config: Config, name: &str) -> Self {
+    pub fn connect(mut config: Config, name: &str) -> Self {
         let warnings = Arc::new(Mutex::new(Vec::new()));
         let sink = warnings.clone();
         config.notice_callback(move |notice| {

@@ -1,5 +1,5 @@
-//! Tests against real servers. They use the system's PostgreSQL, or with `HLL_TEST_SERVER=wheel`
-//! PostgreSQL 18. Those in `debian` always use the system's.
+//! Tests against real servers. They use the system's PostgreSQL, or the one that
+//! `HLL_TEST_SERVER` names. Those in `debian` always use the system's.
 
 mod aggregates;
 mod any_value;
@@ -13,5 +13,6 @@ mod redis;
 mod replication;
 mod scan;
 mod script;
+mod scripts;
 mod sharding;
 mod vectors;

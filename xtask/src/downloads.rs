@@ -23,7 +23,12 @@ pub fn python_package(requirement: &str) -> Result<PathBuf> {
             "--no-compile",
             "--no-cache-dir"
         );
-        pip.arg("--target").arg(folder).arg(requirement).read().map(drop)
+        pip.arg("--ignore-requires-python")
+            .arg("--target")
+            .arg(folder)
+            .arg(requirement)
+            .read()
+            .map(drop)
     })
 }
 
@@ -33,31 +38,61 @@ pub fn debian_package(name: &str) -> Result<PathBuf> {
         let download = |options: &[String]| {
             command!("apt-get", "download", name).args(options).current_dir(folder).read()
         };
-        if download(&[]).is_err() {
-            // The system's lists are missing or old, and lists of our own need no privileges.
-            let lists = scratch::folder("lists")?;
-            let private = ["Dir::State::Lists", "Dir::Cache"]
-                .map(|key| format!("-o{key}={}", lists.display()));
-            command!("apt-get", "update").args(&private).read()?;
-            download(&private)?;
-        }
-        Ok(())
+        // The system's lists can be missing or old.
+        download(&[]).or_else(|_| download(&private_lists(Vec::new())?)).map(drop)
     })?;
-    Ok(fs::read_dir(folder)?.next().context("apt-get downloaded nothing")??.path())
+    only_entry(&folder, "deb")
+}
+
+/// The upstream tarball in Debian's source package, at the version of the release's main suite.
+pub fn debian_source(name: &str) -> Result<PathBuf> {
+    let folder = cached(&format!("{name}-source"), |folder| {
+        let known = ["--no-release-info", "--format", "deb-src $(REPO_URI) $(RELEASE) main"];
+        let known = command!("apt-get", "indextargets").args(known).read()?;
+        let suite = ". /etc/os-release; echo \" $VERSION_CODENAME main\"";
+        let suite = command!("sh", "-c", suite).read()?;
+        let line = known.lines().find(|line| line.ends_with(&suite));
+        let list = scratch::folder("sources")?.join("sources.list");
+        fs::write(&list, line.context("apt knows no main suite of this release")?)?;
+        let options = private_lists(vec![
+            format!("-oDir::Etc::SourceList={}", list.display()),
+            "-oDir::Etc::SourceParts=-".into(),
+        ])?;
+        let mut source = command!("apt-get", "source", "--download-only", name);
+        source.args(options).current_dir(folder).read().map(drop)
+    })?;
+    only_entry(&folder, "bz2")
+}
+
+/// Fetches package lists of our own, which need no privileges, and gives apt's options for them.
+fn private_lists(mut options: Vec<String>) -> Result<Vec<String>> {
+    let lists = scratch::folder("lists")?;
+    let keys = ["Dir::State::Lists", "Dir::Cache"];
+    options.extend(keys.map(|key| format!("-o{key}={}", lists.display())));
+    command!("apt-get", "update").args(&options).read()?;
+    Ok(options)
+}
+
+/// The file in `folder` whose name ends in `extension`.
+pub fn only_entry(folder: &Path, extension: &str) -> Result<PathBuf> {
+    let mut paths = fs::read_dir(folder)?.filter_map(|entry| Some(entry.ok()?.path()));
+    paths
+        .find(|path| path.extension().is_some_and(|found| found == extension))
+        .with_context(|| format!("{} has no .{extension} file", folder.display()))
 }
 
 /// The folder that `fetch` fills, unless an earlier run did. A run that is cut short leaves none.
-fn cached(name: &str, fetch: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
+pub fn cached(name: &str, fetch: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
     let downloads = target_dir().join("downloads");
     fs::create_dir_all(&downloads)?;
     let lock = fs::File::create(downloads.join("lock"))?;
     lock.lock()?;
     let (folder, partial) = (downloads.join(name), downloads.join("partial"));
     if !folder.exists() {
-        eprintln!("Fetching {name}");
+        eprintln!("Preparing {name}");
         command!("rm", "-rf", &partial).read()?;
         fs::create_dir(&partial)?;
-        fetch(&partial).with_context(|| format!("could not fetch {name}"))?;
+        fetch(&partial).with_context(|| format!("could not prepare {name}"))?;
         fs::rename(&partial, &folder)?;
     }
     Ok(folder)

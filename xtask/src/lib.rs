@@ -8,6 +8,7 @@ pub mod downloads;
 pub mod installation;
 pub mod packages;
 pub mod scratch;
+pub mod servers;
 pub mod shell;
 
 use std::path::{Path, PathBuf};

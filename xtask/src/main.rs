@@ -10,11 +10,10 @@ use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Result, bail};
-use xtask::installation::{self, Installation};
-use xtask::{packages, scratch};
+use xtask::installation;
+use xtask::{packages, scratch, servers};
 
-const USAGE: &str =
-    "usage: cargo xtask demo | flights | bench [--publish | WORD] | accuracy | package | prepare";
+const USAGE: &str = "usage: cargo xtask demo | flights | bench [--publish | WORD] | accuracy | package | prepare [SERVER...]";
 const INTERRUPTED: u8 = 130;
 
 fn main() -> ExitCode {
@@ -45,14 +44,14 @@ fn run() -> Result<()> {
         ["bench", ref words @ ..] => bench::run(&words.join(" ")).map(drop),
         ["accuracy"] => accuracy::run(),
         ["package"] => package::run(),
-        ["prepare"] => prepare_tests(),
+        ["prepare", ref names @ ..] => prepare_tests(names),
         _ => bail!(USAGE),
     }
 }
 
 /// Installs, fetches and builds what the tests need, so that it happens once and in the open.
-fn prepare_tests() -> Result<()> {
-    let system = Installation::system()?;
+fn prepare_tests(other_servers: &[&str]) -> Result<()> {
+    let system = servers::named("")?;
     packages::install(&packages::for_programs(&[
         ("redis-server", "redis-server"),
         ("git", "git"),
@@ -60,5 +59,5 @@ fn prepare_tests() -> Result<()> {
     ]))?;
     installation::peer_package(system.major)?;
     system.build()?;
-    Installation::wheel()?.build()
+    other_servers.iter().try_for_each(|name| servers::named(name)?.build())
 }

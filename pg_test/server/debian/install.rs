@@ -70,9 +70,9 @@ fn from_a_clone_and_away_again() {
         .read()
         .unwrap();
     // Starting from this checkout's build spares compiling the dependencies again.
-    let (builds, name) = (scratch::folder("builds").unwrap(), format!("pg{}", SYSTEM.major));
+    let builds = scratch::folder("builds").unwrap();
     SYSTEM.build().unwrap();
-    command!("cp", "-pR", target_dir().join(name), &builds).read().unwrap();
+    command!("cp", "-pR", target_dir().join("extension"), &builds).read().unwrap();
     let make = |target: &str| {
         let mut make = SYSTEM.make();
         make.current_dir(&clone)
@@ -86,4 +86,16 @@ fn from_a_clone_and_away_again() {
     assert_runs_the_readme(&prefix);
     make("uninstall");
     assert_eq!(hll_files(&prefix), "");
+}
+
+#[test]
+fn installcheck_passes_where_it_is_installed_and_fails_where_it_is_not() {
+    let bare = Cluster::start_new(&SYSTEM.copy().unwrap(), &[]).unwrap();
+    let [with, without] = [&*SHARED, &bare].map(|cluster| {
+        let mut make = SYSTEM.make();
+        make.arg("installcheck").env("PGHOST", &cluster.folder).env("PGPORT", "5432");
+        make.env("PGUSER", "postgres").env("PGDATABASE", "postgres").read()
+    });
+    assert!(with.unwrap().contains("1 passed"));
+    assert!(without.unwrap_err().to_string().contains("CREATE EXTENSION hll"));
 }

@@ -1,7 +1,6 @@
 //! From a database that postgresql-hll made, and back.
 
 use xtask::cluster::Cluster;
-use xtask::installation::Installation;
 use xtask::shell::Run;
 
 use crate::golden::surface;
@@ -135,7 +134,7 @@ fn pg_upgrade_to_18_carries_old_and_new_catalogs() {
     }
     old.stop().unwrap();
 
-    let prefix = Installation::wheel().unwrap().copy().unwrap().with_ours().unwrap();
+    let prefix = xtask::servers::named("18").unwrap().copy().unwrap().with_ours().unwrap();
     let mut new = Cluster::init(&prefix, &["--no-data-checksums"]).unwrap();
     let mut upgrade = new.client_program("pg_upgrade");
     upgrade
