@@ -1,36 +1,35 @@
 //! The PostgreSQL side of hll. The sketches themselves are in the `hll-sketch` crate, and the SQL
 //! that binds these functions is in `sql/`.
 //!
-//! Only `pg`, which wraps the server's calling conventions, and `planner` and `scan`, which work
-//! on its plan trees and heap pages, may use `unsafe`.
+//! Each module uses only those below it:
+//!
+//! ```text
+//! planner      all planning: hooks, rewrites, which queries qualify, costs, paths
+//! batch        all execution of the batch scan
+//! functions    what SQL calls
+//! sketch       an `hll` value in and out; what each aggregate builds
+//! value        from a SQL value to its hash
+//! settings, error
+//! pg           the server behind safe types
+//! ```
 
-mod aggregate;
+#[allow(unsafe_code)]
+mod batch;
 mod error;
-mod estimate;
-mod hashval;
-mod inspect;
-mod interop;
-mod io;
-mod operations;
+mod functions;
 #[allow(unsafe_code)]
 mod pg;
 #[allow(unsafe_code)]
 mod planner;
-#[allow(unsafe_code)]
-mod scan;
 mod settings;
-mod typmod;
+mod sketch;
 mod value;
-mod window;
-
-/// A sketch whose memory belongs to a PostgreSQL memory context.
-type Sketch = hll_sketch::Sketch<pg::Context>;
 
 /// Runs once, when the server loads the library.
 fn init() {
     settings::define();
     planner::install_hook();
-    scan::register();
+    batch::register();
 }
 
 // With these, `cargo pgrx install` installs the same SQL as `make install`.

@@ -6,26 +6,24 @@ use hll_sketch::{Params, Size, SparseLimit};
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
 use crate::error::{Error, Result};
-use crate::pg::{self, Call, Datum, export};
-
-export!(hll_set_defaults, hll_set_max_sparse, hll_set_output_version);
+use crate::pg::{self, Datum};
 
 static LOG2M: GucSetting<i32> = GucSetting::<i32>::new(11);
 static REGWIDTH: GucSetting<i32> = GucSetting::<i32>::new(5);
 static EXPTHRESH: GucSetting<i32> = GucSetting::<i32>::new(-1);
 static SPARSEON: GucSetting<bool> = GucSetting::<bool>::new(true);
-static MAX_SPARSE: GucSetting<i32> = GucSetting::<i32>::new(-1);
+pub static MAX_SPARSE: GucSetting<i32> = GucSetting::<i32>::new(-1);
 pub static FORCE_GROUPAGG: GucSetting<bool> = GucSetting::<bool>::new(false);
 pub static ENABLE_BATCH_SCAN: GucSetting<bool> = GucSetting::<bool>::new(true);
 
 /// The settings behind the four parameters, in their SQL order.
-const DEFAULT_NAMES: [&CStr; 4] = [
+pub const DEFAULT_NAMES: [&CStr; 4] = [
     c"hll.default_log2m",
     c"hll.default_regwidth",
     c"hll.default_expthresh",
     c"hll.default_sparseon",
 ];
-const MAX_SPARSE_NAME: &CStr = c"hll.max_sparse";
+pub const MAX_SPARSE_NAME: &CStr = c"hll.max_sparse";
 
 pub fn define() {
     let integer = |name, description, setting, least, most| {
@@ -117,36 +115,6 @@ pub fn required(given: Option<Datum>, name: &str) -> Result<Datum> {
     })
 }
 
-fn defaults() -> [Datum; 4] {
+pub fn defaults() -> [Datum; 4] {
     [LOG2M.get(), REGWIDTH.get(), EXPTHRESH.get(), SPARSEON.get().into()].map(Datum::from)
-}
-
-fn hll_set_defaults(call: &Call) -> Result<Datum> {
-    let old = defaults();
-    // Checked together first, so that a bad call changes nothing.
-    params(&call.args_from(0))?;
-    for (index, name) in DEFAULT_NAMES.into_iter().enumerate() {
-        pg::set_config(name, call.arg(index).i32().into());
-    }
-    call.row(old)
-}
-
-fn hll_set_max_sparse(call: &Call) -> Result<i32> {
-    let (old, new) = (MAX_SPARSE.get(), call.arg(0).i32());
-    if new < -1 {
-        let message = format!("the sparse limit must be -1 or more, not {new}");
-        return Err(Error::data(message, "Use -1 to store whichever form is smaller."));
-    }
-    pg::set_config(MAX_SPARSE_NAME, new.into());
-    Ok(old)
-}
-
-fn hll_set_output_version(call: &Call) -> Result<i32> {
-    match call.arg(0).i32() {
-        1 => Ok(1),
-        other => Err(Error::data(
-            format!("the output version must be 1, not {other}"),
-            "A sketch keeps the format that it was built in. hll_agg builds format 2.",
-        )),
-    }
 }

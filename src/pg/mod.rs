@@ -10,6 +10,8 @@ mod catalog;
 mod config;
 mod containers;
 mod datum;
+pub mod expr;
+pub mod function;
 mod memory;
 
 pub(crate) use boundary::export;

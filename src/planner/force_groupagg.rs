@@ -3,7 +3,7 @@
 use pgrx::pg_sys::{self, AggSplit, AggStrategy, NodeTag, Path};
 
 use super::Grouping;
-use super::nodes::{list_of, members};
+use crate::pg::expr::{list_of, members};
 
 pub fn apply(grouping: &Grouping) {
     // SAFETY: these are the planner's lists of paths, and a path that leaves one is not freed.

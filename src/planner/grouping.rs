@@ -6,8 +6,8 @@ use pgrx::pg_sys::{
     self, AggSplit, AggStrategy, GroupPathExtraData, List, Path, PlannerInfo, RelOptInfo,
 };
 
-use super::nodes::Expr;
-use super::recognize::{self, Aggregate};
+use crate::pg::expr::Expr;
+use crate::sketch::Aggregate;
 
 /// Its pointers are valid for as long as it exists.
 pub struct Grouping {
@@ -52,7 +52,7 @@ impl Grouping {
         for result in self.results().into_iter().filter(|_| self.query().hasAggs) {
             result.walk(&mut |node| {
                 let Some(call) = node.aggregate() else { return !found };
-                found |= recognize::aggregate(call.function)
+                found |= crate::sketch::aggregate(call.function)
                     .is_some_and(|kind| kind != Aggregate::Count);
                 false
             });

@@ -1,9 +1,10 @@
 //! The planner hook, which offers the batch scan and applies `hll.force_groupagg`.
 
+mod cost;
 mod force_groupagg;
 mod grouping;
-pub mod nodes;
-pub mod recognize;
+mod path;
+mod shape;
 
 use std::ffi::c_void;
 use std::sync::OnceLock;
@@ -12,7 +13,7 @@ use pgrx::pg_sys::{self, PlannerInfo, RelOptInfo, UpperRelationKind};
 
 pub use self::grouping::Grouping;
 use crate::pg::{self, export};
-use crate::{scan, settings};
+use crate::settings;
 
 // It has nothing to tell the planner. Being called is what loads the library, and so the hook.
 export!(hll_planner_support = |_| Ok(0_i64));
@@ -47,7 +48,7 @@ unsafe extern "C-unwind" fn upper_paths(
             if settings::FORCE_GROUPAGG.get() && grouping.is_grouped() {
                 force_groupagg::apply(&grouping);
             } else if settings::ENABLE_BATCH_SCAN.get() {
-                scan::offer_paths(&grouping);
+                path::offer_paths(&grouping);
             }
         }
         Ok(())

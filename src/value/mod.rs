@@ -4,6 +4,7 @@
 //! them, and the golden files pin them.
 
 mod composite;
+pub mod murmur;
 mod numeric;
 mod rule;
 mod scalar;

@@ -4,7 +4,7 @@ mod bounds;
 mod histogram;
 mod improved;
 mod likelihood;
-mod older;
+mod loglog;
 mod overlap;
 
 use std::str::FromStr;
@@ -101,10 +101,10 @@ impl Tally {
             }
             Self::Registers(histogram) => match estimator {
                 Estimator::Improved => improved::estimate(histogram),
-                Estimator::Classic => older::classic(histogram),
-                Estimator::Raw => older::raw(histogram),
-                Estimator::LogLog => older::loglog(histogram),
-                Estimator::SuperLogLog => older::superloglog(histogram),
+                Estimator::Classic => loglog::classic(histogram),
+                Estimator::Raw => loglog::raw(histogram),
+                Estimator::LogLog => loglog::loglog(histogram),
+                Estimator::SuperLogLog => loglog::superloglog(histogram),
             },
         }
     }

@@ -6,8 +6,8 @@
 use allocator_api2::vec::Vec as ContextVec;
 use pgrx::{pg_sys, varlena};
 
-use super::Row;
-use super::operand::{Batch, Operand};
+use crate::batch::Row;
+use crate::batch::expr::operand::{Batch, Operand};
 use crate::pg::{Context, Datum, Layout};
 
 pub type Group = u32;

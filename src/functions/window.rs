@@ -6,8 +6,8 @@
 use hll_sketch::Sizes;
 
 use crate::error::Result;
-use crate::io;
 use crate::pg::{self, Call, Context, Datum, export};
+use crate::sketch;
 
 export!(
     hll_union_window_add = |call| add(call, Sizes::MustMatch),
@@ -40,5 +40,5 @@ fn hll_window_remove(call: &Call) -> Result<Option<Datum>> {
 
 fn hll_window_pack(call: &Call) -> Result<Option<Datum>> {
     let Some(window) = call.state::<Window>(0) else { return Ok(None) };
-    Ok(window.union()?.as_mut().map(io::store))
+    Ok(window.union()?.as_mut().map(sketch::store))
 }

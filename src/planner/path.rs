@@ -6,11 +6,12 @@ use pgrx::pg_sys::{
     self, AggSplit, AggStrategy, List, NodeTag, Path, PathTarget, PlannerInfo, RelOptInfo,
 };
 
+use super::cost;
 use super::shape::Shape;
-use super::{Methods, NAME, cost, node};
+use crate::batch::{self, Methods, NAME};
 use crate::pg;
+use crate::pg::expr::{allocate, list_of, members};
 use crate::planner::Grouping;
-use crate::planner::nodes::{allocate, list_of, members};
 
 static METHODS: Methods<pg_sys::CustomPathMethods> = Methods(pg_sys::CustomPathMethods {
     CustomName: NAME.as_ptr(),
@@ -190,7 +191,7 @@ unsafe extern "C-unwind" fn make_plan(
         Ok(allocate(pg_sys::CustomScan {
             scan: pg_sys::Scan { plan, scanrelid: (*heap).relid },
             custom_scan_tlist: list_of(entries),
-            methods: &node::SCAN_METHODS.0,
+            methods: &batch::SCAN_METHODS.0,
             ..Default::default()
         })
         .cast())

@@ -3,41 +3,7 @@
 use std::ffi::CStr;
 use std::ptr;
 
-use hll_sketch::Sizes;
 use pgrx::pg_sys::{self, Oid};
-
-use crate::aggregate::Builder;
-
-/// What an aggregate does, for those that the batch scan can compute.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Aggregate {
-    Build(Builder),
-    Union(Sizes),
-    Count,
-}
-
-const COUNT_ROWS: Oid = Oid::from_u32(2803);
-const COUNT_VALUES: Oid = Oid::from_u32(2147);
-
-pub fn aggregate(function: Oid) -> Option<Aggregate> {
-    if is_built_in(function) {
-        return matches!(function, COUNT_ROWS | COUNT_VALUES).then_some(Aggregate::Count);
-    }
-    let (transition, serialize) = support_functions(function)?;
-    let aggregate = match our_symbol(transition)? {
-        symbol if symbol.starts_with("hll_add_trans") => Aggregate::Build(Builder::HllAddAgg),
-        "hll_agg_trans" => Aggregate::Build(Builder::HllAgg),
-        "hll_approx_distinct_trans" => Aggregate::Build(Builder::ApproxDistinct),
-        "hll_approx_set_trans" => Aggregate::Build(Builder::ApproxSet),
-        "hll_pfadd_trans" => Aggregate::Build(Builder::PfaddAgg),
-        "hll_union_trans" => Aggregate::Union(Sizes::MustMatch),
-        "hll_merge_trans" => Aggregate::Union(Sizes::Fold),
-        _ => return None,
-    };
-    // An aggregate without a serial function is never split, so the scan is never offered for it.
-    (serialize == pg_sys::InvalidOid || our_symbol(serialize) == Some("hll_serialize"))
-        .then_some(aggregate)
-}
 
 /// The symbol of a function of this library.
 pub fn our_symbol(function: Oid) -> Option<&'static str> {
@@ -50,7 +16,7 @@ pub fn built_in_symbol(function: Oid) -> Option<&'static str> {
     is_built_in(function).then(|| symbol(function))?.map(|(_, symbol)| symbol)
 }
 
-fn is_built_in(function: Oid) -> bool {
+pub fn is_built_in(function: Oid) -> bool {
     function.to_u32() < pg_sys::FirstGenbkiObjectId
 }
 
@@ -68,7 +34,7 @@ fn symbol(function: Oid) -> Option<(Option<&'static str>, &'static str)> {
 }
 
 /// An aggregate's transition and serial functions.
-fn support_functions(aggregate: Oid) -> Option<(Oid, Oid)> {
+pub fn support_functions(aggregate: Oid) -> Option<(Oid, Oid)> {
     const TRANSITION_COLUMN: i16 = 4;
     const SERIAL_COLUMN: i16 = 7;
     let cache = pg_sys::SysCacheIdentifier::AGGFNOID as i32;

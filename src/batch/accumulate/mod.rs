@@ -1,20 +1,24 @@
 //! Feeding a page's rows to one aggregate.
 
+pub mod hash_log;
+mod hashes;
+pub mod states;
+
 use allocator_api2::vec::Vec as ContextVec;
 use hll_sketch::Sizes;
 
-use super::Row;
-use super::build::Build;
-use super::filter::Filter;
-use super::groups::Group;
-use super::log::Log;
-use super::operand::{Batch, Operand};
-use super::states::States;
+use crate::batch::Row;
+use crate::batch::accumulate::hash_log::Log;
+use crate::batch::accumulate::hashes::Build;
+use crate::batch::accumulate::states::States;
+use crate::batch::expr::filter::Filter;
+use crate::batch::expr::operand::{Batch, Operand};
+use crate::batch::groups::Group;
 use crate::error::{Error, Result, SqlState};
 use crate::pg::Context;
-use crate::planner::nodes::AggregateCall;
-use crate::planner::recognize;
-use crate::{Sketch, io};
+use crate::pg::expr::AggregateCall;
+
+use crate::sketch::{self, Sketch};
 
 pub struct Aggregate {
     filter: Option<Filter>,
@@ -32,10 +36,10 @@ enum Work {
 impl Aggregate {
     pub fn new(batch: &Batch, call: &AggregateCall) -> Result<Self> {
         let args: Vec<Operand> = call.args.iter().map(|&arg| batch.prepare(arg)).collect();
-        let work = match (recognize::aggregate(call.function), &args[..]) {
-            (Some(recognize::Aggregate::Count), _) => Work::Count(args.first().copied()),
-            (Some(recognize::Aggregate::Union(sizes)), &[sketch]) => Work::Union(sketch, sizes),
-            (Some(recognize::Aggregate::Build(builder)), &[whole, ref options @ ..]) => {
+        let work = match (crate::sketch::aggregate(call.function), &args[..]) {
+            (Some(crate::sketch::Aggregate::Count), _) => Work::Count(args.first().copied()),
+            (Some(crate::sketch::Aggregate::Union(sizes)), &[sketch]) => Work::Union(sketch, sizes),
+            (Some(crate::sketch::Aggregate::Build(builder)), &[whole, ref options @ ..]) => {
                 Work::Build(Build::new(batch, builder, call, whole, options))
             }
             _ => {
@@ -99,7 +103,7 @@ impl Aggregate {
                     if let Some(sketch) = batch.get(*value, row) {
                         Sketch::accumulate(
                             &mut sketches[group_of(row)],
-                            io::view(&sketch)?,
+                            sketch::view(&sketch)?,
                             *sizes,
                             &memory,
                         )?;

@@ -4,17 +4,17 @@
 
 use hll_sketch::{HashFunction, Params};
 
-use super::Row;
-use super::groups::Group;
-use super::operand::{Batch, Operand};
-use super::states::States;
-use crate::Sketch;
-use crate::aggregate::Builder;
+use crate::batch::Row;
+use crate::batch::accumulate::states::States;
+use crate::batch::expr::operand::{Batch, Operand};
+use crate::batch::groups::Group;
 use crate::error::Result;
-use crate::hashval::{self, Input};
+use crate::pg::expr::{AggregateCall, Expr};
 use crate::pg::{Collation, Datum, Layout, Type};
-use crate::planner::nodes::{AggregateCall, Expr};
-use crate::planner::recognize;
+use crate::sketch::Builder;
+use crate::sketch::Sketch;
+use crate::value::murmur::{self, Input};
+
 use crate::value::Hasher;
 
 pub struct Build {
@@ -202,8 +202,8 @@ fn hash_call(expr: Expr) -> Option<(Expr, Hashing)> {
     let (function, args) = expr.call()?;
     let [value, seed] = args[..] else { return None };
     // A seed that can draw a warning is left to the function itself.
-    let seed = seed.constant().map(Datum::i32).filter(|&seed| hashval::is_quiet(seed))?;
-    let is_hash = recognize::our_symbol(function)?.starts_with("hll_hash_");
+    let seed = seed.constant().map(Datum::i32).filter(|&seed| murmur::is_quiet(seed))?;
+    let is_hash = crate::pg::function::our_symbol(function)?.starts_with("hll_hash_");
     // Finding a type's binary form can fail, which must wait for a row.
     let input = is_hash.then(|| Input::own(value.ty()))??;
     Some((value, Hashing::Murmur(input, seed as u32)))

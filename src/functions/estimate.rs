@@ -3,8 +3,8 @@
 use hll_sketch::{Estimator, Overlap, Tally};
 
 use crate::error::{Error, Result, SqlState};
-use crate::io;
 use crate::pg::{Call, Context, Datum, export};
+use crate::sketch;
 
 export!(
     // Catalogs before 3.0.0 name this symbol, and their indexes hold its digits.
@@ -33,7 +33,7 @@ pub fn to_bigint(count: f64) -> Result<i64> {
 }
 
 fn tally(call: &Call) -> Result<Option<Tally>> {
-    Ok(io::view(call.arg(0))?.tally_in(Context::current()))
+    Ok(sketch::view(call.arg(0))?.tally_in(Context::current()))
 }
 
 fn estimate(call: &Call, estimator: Estimator) -> Result<Option<f64>> {
@@ -47,5 +47,5 @@ fn hll_bounds(call: &Call) -> Result<Option<Datum>> {
 }
 
 fn overlap(call: &Call) -> Result<Overlap> {
-    Ok(Overlap::of_in(io::view(call.arg(0))?, io::view(call.arg(1))?, Context::current())?)
+    Ok(Overlap::of_in(sketch::view(call.arg(0))?, sketch::view(call.arg(1))?, Context::current())?)
 }

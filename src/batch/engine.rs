@@ -6,17 +6,17 @@ use std::ops::Range;
 use allocator_api2::vec::Vec as ContextVec;
 use pgrx::pg_sys::{self, HeapTupleHeader};
 
-use super::aggregates::Aggregate;
-use super::filter::Filter;
-use super::groups::{Group, Groups, Key};
-use super::heap::Heap;
-use super::log::BUCKET;
-use super::operand::Batch;
-use super::states::States;
 use super::{NAME, Row};
+use crate::batch::accumulate::Aggregate;
+use crate::batch::accumulate::hash_log::BUCKET;
+use crate::batch::accumulate::states::States;
+use crate::batch::expr::filter::Filter;
+use crate::batch::expr::operand::Batch;
+use crate::batch::groups::{Group, Groups, Key};
+use crate::batch::source::heap::Heap;
 use crate::error::Result;
+use crate::pg::expr::{Expr, members};
 use crate::pg::{self, Context, Datum};
-use crate::planner::nodes::{Expr, members};
 
 /// After a flush of fewer rows for each group than this, hashes are logged and not sketched.
 const LOG_BELOW_ROWS_PER_GROUP: u64 = 32;

@@ -9,14 +9,13 @@ use pgrx::pg_sys::{self, CustomScanState, ParallelContext, ScanState, TupleTable
 
 use super::engine::{Engine, Progress};
 use super::{Methods, NAME};
+use crate::pg::expr::allocate;
 use crate::pg::{self, Datum};
-use crate::planner::nodes::allocate;
 
-pub(super) static SCAN_METHODS: Methods<pg_sys::CustomScanMethods> =
-    Methods(pg_sys::CustomScanMethods {
-        CustomName: NAME.as_ptr(),
-        CreateCustomScanState: Some(create),
-    });
+pub static SCAN_METHODS: Methods<pg_sys::CustomScanMethods> = Methods(pg_sys::CustomScanMethods {
+    CustomName: NAME.as_ptr(),
+    CreateCustomScanState: Some(create),
+});
 
 static EXEC_METHODS: Methods<pg_sys::CustomExecMethods> = Methods(pg_sys::CustomExecMethods {
     CustomName: NAME.as_ptr(),

@@ -2,10 +2,9 @@
 
 use pgrx::pg_sys::{self, AggSplit, Path, PathTarget, RelOptInfo};
 
-use super::engine::SLICES;
-use super::log::LOGGED_HASH_BYTES;
-use crate::planner::nodes::{Expr, list_of, members};
-use crate::planner::{Grouping, recognize};
+use super::Grouping;
+use crate::batch::{LOGGED_HASH_BYTES, SLICES};
+use crate::pg::expr::{Expr, list_of, members};
 
 /// The share of `cpu_tuple_cost` that a row costs when no executor node has to hand it on.
 const BATCHED_TUPLE_SHARE: f64 = 0.4;
@@ -101,7 +100,8 @@ unsafe fn count_groups(grouping: &Grouping, keys: &[Expr], rows: f64) -> f64 {
 fn is_time_bucket(key: Expr) -> bool {
     let mut found = false;
     key.walk(&mut |node| {
-        let symbol = node.call().and_then(|(function, _)| recognize::built_in_symbol(function));
+        let symbol =
+            node.call().and_then(|(function, _)| crate::pg::function::built_in_symbol(function));
         found |= symbol.is_some_and(|symbol| match symbol.split_once('_') {
             Some(("timestamp" | "timestamptz", rest)) => {
                 matches!(rest, "date" | "trunc" | "trunc_zone" | "bin" | "part")

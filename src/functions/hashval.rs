@@ -1,10 +1,10 @@
 //! The `hll_hashval` type and the `hll_hash_*` functions, which feed format 1.
 
-use hll_sketch::hash::{murmur3, murmur3_degenerates};
-use pgrx::pg_sys;
+use hll_sketch::hash::murmur3_degenerates;
 
 use crate::error::Result;
-use crate::pg::{self, Builtin, Call, Datum, Layout, Type, export};
+use crate::pg::{self, Builtin, Call, Layout, export};
+use crate::value::murmur::{Input, is_quiet};
 
 export!(
     hll_hashval_in = |call| Ok(Builtin::INT8_IN.call(*call.arg(0))),
@@ -20,56 +20,6 @@ export!(
     hll_hash_varlena = |call| hash_typed(call, Layout::Varlena),
     hll_hash_any,
 );
-
-/// Which bytes of a value postgresql-hll hashes.
-#[derive(Clone, Copy)]
-pub enum Input {
-    Own(Layout),
-    Sent(Builtin),
-}
-
-impl Input {
-    fn of(ty: Type) -> Self {
-        Self::own(ty).unwrap_or_else(|| Self::Sent(ty.send_function()))
-    }
-
-    /// The rule for a type whose own bytes are hashed, rather than its binary form.
-    pub fn own(ty: Type) -> Option<Self> {
-        match ty.layout() {
-            // A uuid's binary form is its own bytes, so there is no need to ask for it.
-            Layout::ByReference(len) if len != 8 && ty.base().0 != pg_sys::UUIDOID => None,
-            layout => Some(Self::Own(layout)),
-        }
-    }
-
-    /// The hash, and the number of bytes that went into it.
-    #[inline(always)]
-    pub fn hash(self, value: &Datum, seed: u32) -> (u64, usize) {
-        #[inline(always)]
-        fn of(bytes: &[u8], seed: u32) -> (u64, usize) {
-            (murmur3(bytes, seed), bytes.len())
-        }
-        #[inline(never)]
-        fn of_any_length(bytes: &[u8], seed: u32) -> (u64, usize) {
-            of(bytes, seed)
-        }
-        let word = value.i64().to_le_bytes();
-        match self {
-            Self::Own(Layout::ByValue(8)) => of(&word, seed),
-            Self::Own(Layout::ByValue(4)) => of(&word[..4], seed),
-            Self::Own(Layout::Varlena) => of(value.bytes(), seed),
-            Self::Own(Layout::ByValue(len)) => of_any_length(&word[..len], seed),
-            Self::Own(Layout::ByReference(len)) => of_any_length(value.fixed(len), seed),
-            Self::Own(Layout::CString) => of_any_length(value.cstring(), seed),
-            Self::Sent(send) => of_any_length(send.call(*value).bytes(), seed),
-        }
-    }
-}
-
-/// Whether no input at all draws a warning under `seed`.
-pub fn is_quiet(seed: i32) -> bool {
-    seed >= 0 && !murmur3_degenerates(seed as usize, seed as u32)
-}
 
 /// Citus leaves the seed out of the calls that it builds.
 #[inline(always)]

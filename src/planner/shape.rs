@@ -2,8 +2,8 @@
 
 use pgrx::pg_sys::{self, NodeTag, RelOptInfo};
 
-use crate::planner::nodes::{Expr, downcast, members};
-use crate::planner::{Grouping, recognize};
+use super::Grouping;
+use crate::pg::expr::{Expr, downcast, members};
 
 /// A query that the scan can compute the partial aggregates of.
 pub struct Shape {
@@ -106,7 +106,7 @@ impl Shape {
 /// Whether the scan computes this aggregate. Its parameters must be the same for every row.
 fn is_covered(aggregate: Expr) -> bool {
     aggregate.aggregate().is_some_and(|call| {
-        recognize::aggregate(call.function).is_some()
+        crate::sketch::aggregate(call.function).is_some()
             && call.args.iter().chain(&call.filter).all(|arg| is_plain(*arg))
             && !call.args.iter().skip(1).any(|option| option.reads_row())
     })

@@ -1,9 +1,9 @@
 //! Narrowing a page's rows by a condition.
 
-use super::Row;
-use super::operand::{Batch, Operand};
-use crate::planner::nodes::Expr;
-use crate::planner::recognize;
+use crate::batch::Row;
+use crate::batch::expr::operand::{Batch, Operand};
+use crate::pg::expr::Expr;
+
 use crate::value::Width;
 
 /// What the names of the server's comparisons of integers, dates and times start with.
@@ -58,7 +58,7 @@ impl Filter {
 impl Comparison {
     fn of(batch: &Batch, condition: Expr) -> Option<Self> {
         let (function, args) = condition.call()?;
-        let symbol = recognize::built_in_symbol(function)?;
+        let symbol = crate::pg::function::built_in_symbol(function)?;
         let (family, operator) = symbol.split_at_checked(symbol.len().checked_sub(2)?)?;
         let mut passes = match operator {
             _ if !INTEGER_COMPARISONS.contains(&family) => return None,

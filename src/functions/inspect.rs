@@ -7,11 +7,11 @@ use hll_sketch::{Kind, Params, SketchRef, kernels};
 
 use crate::error::Result;
 use crate::pg::{self, Array, Builtin, Call, Context, Datum, export};
-use crate::{Sketch, io};
+use crate::sketch::{self, Sketch};
 
 export!(
     hll_schema_version = |call| Ok(i32::from(params(call)?.format.version())),
-    hll_type = |call| Ok(i32::from(io::view(call.arg(0))?.kind().code())),
+    hll_type = |call| Ok(i32::from(sketch::view(call.arg(0))?.kind().code())),
     hll_log2m = |call| Ok(i32::from(params(call)?.size.log2m())),
     hll_regwidth = |call| Ok(i32::from(params(call)?.size.regwidth())),
     hll_sparseon = |call| Ok(i32::from(params(call)?.allows_sparse())),
@@ -22,7 +22,7 @@ export!(
 );
 
 fn params(call: &Call) -> Result<Params> {
-    Ok(io::view(call.arg(0))?.params())
+    Ok(sketch::view(call.arg(0))?.params())
 }
 
 fn hll_expthresh(call: &Call) -> Result<Datum> {
@@ -31,19 +31,19 @@ fn hll_expthresh(call: &Call) -> Result<Datum> {
 }
 
 fn hll_info(call: &Call) -> Result<Datum> {
-    let info = io::view(call.arg(0))?.info_in(Context::current());
+    let info = sketch::view(call.arg(0))?.info_in(Context::current());
     let json = serde_json::to_vec(&info).expect("a struct of numbers and names is valid JSON");
     Ok(Builtin::JSONB_IN.call(Datum::new_cstring(&json)))
 }
 
 fn hll_registers(call: &Call) -> Result<Option<Datum>> {
-    let registers = io::load(call.arg(0))?.into_registers();
+    let registers = sketch::load(call.arg(0))?.into_registers();
     Ok(registers.map(|registers| Array::of_smallints(registers.iter().map(|&value| value.into()))))
 }
 
 fn hll_print(call: &Call) -> Result<Datum> {
     let mut text = Vec::new_in(Context::current());
-    print(io::view(call.arg(0))?, &mut text).expect("writing to memory does not fail");
+    print(sketch::view(call.arg(0))?, &mut text).expect("writing to memory does not fail");
     Ok(Datum::new_cstring(&text))
 }
 

@@ -5,36 +5,12 @@
 
 use hll_sketch::{SketchRef, text};
 
+use super::typmod;
 use crate::error::Result;
-use crate::pg::{self, Builtin, Call, Context, Datum, Varlena, export};
-use crate::{Sketch, settings, typmod};
+use crate::pg::{Builtin, Call, Context, Datum, export};
+use crate::sketch::store;
 
 export!(hll_in, hll_out, hll_recv, hll_send, hll_from_bytea, hll_eq, hll_ne);
-
-/// The sketch in a value of type `hll`.
-#[inline]
-pub fn view(value: &Datum) -> Result<SketchRef<'_>> {
-    /// Longer values are stored out of line, and arrive as a copy that is already in the cache.
-    const LONGEST_IN_LINE: usize = 2000;
-    let bytes = value.bytes();
-    if bytes.len() <= LONGEST_IN_LINE {
-        // The kernels outrun main memory. A heap page fills downwards, so the next row is below.
-        pg::prefetch(bytes.as_ptr(), bytes.len());
-        pg::prefetch(bytes.as_ptr().wrapping_sub(bytes.len()), bytes.len());
-    }
-    Ok(SketchRef::parse(bytes)?)
-}
-
-/// A copy of that sketch which can be changed.
-pub fn load(value: &Datum) -> Result<Sketch> {
-    Ok(Sketch::load_in(view(value)?, Context::current()))
-}
-
-/// A value of type `hll`.
-pub fn store(sketch: &mut Sketch) -> Datum {
-    sketch.settle();
-    sketch.encode(settings::sparse_limit(), Varlena::zeroed).into()
-}
 
 fn hll_in(call: &Call) -> Result<Datum> {
     admit(call, &text::decode_in(call.arg(0).cstring(), Context::current())?)

@@ -1,12 +1,13 @@
 //! The aggregates. Each keeps a [`Sketch`] in the aggregate's memory context, and passes it between
 //! processes in its ordinary stored form.
 
-use hll_sketch::{Estimator, HashFunction, Params, Size, Sizes, SparseLimit, redis, trino};
+use hll_sketch::{Estimator, Sizes};
 
+use super::estimate;
 use crate::error::Result;
-use crate::pg::{Call, Datum, Varlena, export};
+use crate::pg::{Call, Datum, export};
+use crate::sketch::{self, Builder, Sketch, serialize};
 use crate::value::Hasher;
-use crate::{Sketch, estimate, io, settings};
 
 export!(
     hll_add_trans0 = add_hash,
@@ -25,7 +26,7 @@ export!(
     hll_union_internal = |call| add_sketch(call, Sizes::MustMatch),
     hll_merge_internal = |call| add_sketch(call, Sizes::Fold),
     hll_serialize = |call| Ok(call.state(0).map(serialize)),
-    hll_pack = |call| Ok(call.state(0).map(io::store)),
+    hll_pack = |call| Ok(call.state(0).map(sketch::store)),
     hll_approx_distinct_final =
         |call| estimate::to_bigint(count(call, Estimator::Improved).unwrap_or(0.0)),
     hll_card_unpacked = |call| Ok(count(call, Estimator::Classic)),
@@ -35,62 +36,6 @@ export!(
 
 // The SSPACE in the SQL counts on a state taking one 64-byte chunk.
 const _: () = assert!(size_of::<Sketch>() <= 64);
-
-/// An aggregate that builds a sketch from hashes or values.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Builder {
-    HllAddAgg,
-    HllAgg,
-    ApproxDistinct,
-    ApproxSet,
-    PfaddAgg,
-}
-
-impl Builder {
-    /// The parameters of its sketch, given the arguments after the value.
-    pub fn params(self, options: &[Option<Datum>]) -> Result<Params> {
-        let error = || {
-            options
-                .first()
-                .map(|&given| settings::required(given, "max_standard_error"))
-                .transpose()
-        };
-        Ok(match self {
-            Self::HllAddAgg => settings::params(options)?,
-            Self::HllAgg => Params::v2(settings::params(options)?.size, HashFunction::Xxh3),
-            Self::ApproxDistinct => {
-                let size =
-                    error()?.map_or(Size::new(14, 6), |error| Size::for_error(error.f64()))?;
-                Params::v2(size, HashFunction::Xxh3)
-            }
-            Self::ApproxSet => {
-                error()?.map_or(Ok(trino::PARAMS), |error| trino::params_for_error(error.f64()))?
-            }
-            Self::PfaddAgg => redis::PARAMS,
-        })
-    }
-
-    /// The hash that it applies to its values, unless they are hashes already.
-    pub const fn hash(self) -> Option<HashFunction> {
-        match self {
-            Self::HllAddAgg => None,
-            Self::HllAgg | Self::ApproxDistinct => Some(HashFunction::Xxh3),
-            Self::ApproxSet => Some(HashFunction::Trino),
-            Self::PfaddAgg => Some(HashFunction::Redis),
-        }
-    }
-
-    /// Whether a group of NULLs alone gives an empty sketch. Trino gives NULL.
-    pub fn starts_on_null(self) -> bool {
-        self != Self::ApproxSet
-    }
-}
-
-/// A partial state as it travels to the aggregate that will finish it.
-pub fn serialize(state: &mut Sketch) -> Datum {
-    state.settle();
-    state.encode(SparseLimit::Smaller, Varlena::zeroed).into()
-}
 
 #[inline(always)]
 fn add_hash(call: &Call) -> Result<Option<Datum>> {
@@ -134,7 +79,7 @@ fn start(call: &Call, builder: Builder, hash: Option<u64>) -> Result<Option<Datu
 }
 
 fn add_sketch(call: &Call, sizes: Sizes) -> Result<Option<Datum>> {
-    match (call.state::<Sketch>(0), call.nullable(1).map(io::view).transpose()?) {
+    match (call.state::<Sketch>(0), call.nullable(1).map(sketch::view).transpose()?) {
         (_, None) => {}
         (Some(state), Some(sketch)) => state.merge(sketch, sizes)?,
         (None, Some(sketch)) => {

@@ -7,7 +7,8 @@ use hll_sketch::{Format, Params, Threshold};
 
 use crate::error::{Error, Result};
 use crate::pg::{Array, Builtin, Call, Datum, export};
-use crate::{io, settings};
+use crate::settings;
+use crate::sketch;
 
 export!(hll_typmod_in, hll_typmod_out, hll = apply);
 
@@ -77,6 +78,6 @@ fn hll_typmod_out(call: &Call) -> Result<Datum> {
 }
 
 fn apply(call: &Call) -> Result<Datum> {
-    check(io::view(call.arg(0))?.params(), call.arg(1).i32())?;
+    check(sketch::view(call.arg(0))?.params(), call.arg(1).i32())?;
     Ok(*call.arg(0))
 }

@@ -2,10 +2,10 @@
 
 use allocator_api2::vec::Vec as ContextVec;
 
-use super::groups::grow_gently;
-use super::log::Log;
+use crate::batch::accumulate::hash_log::Log;
+use crate::batch::groups::grow_gently;
 use crate::pg::{Context, Datum};
-use crate::{Sketch, aggregate};
+use crate::sketch::{self, Sketch};
 
 pub enum States {
     Counts(ContextVec<i64, Context>),
@@ -38,8 +38,8 @@ impl States {
     pub fn take(&mut self, group: usize) -> Option<Datum> {
         match self {
             Self::Counts(counts) => Some(std::mem::take(&mut counts[group]).into()),
-            Self::Sketches(sketches) => sketches[group].take().as_mut().map(aggregate::serialize),
-            Self::Log(log) => log.sketch(group).as_mut().map(aggregate::serialize),
+            Self::Sketches(sketches) => sketches[group].take().as_mut().map(sketch::serialize),
+            Self::Log(log) => log.sketch(group).as_mut().map(sketch::serialize),
         }
     }
 }

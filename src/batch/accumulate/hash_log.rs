@@ -7,8 +7,8 @@
 use allocator_api2::vec::Vec as ContextVec;
 use hll_sketch::Params;
 
-use crate::Sketch;
 use crate::pg::Context;
+use crate::sketch::Sketch;
 
 /// The groups in a bucket. They must be emitted together, and in order.
 pub const BUCKET: usize = 1024;

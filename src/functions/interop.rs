@@ -3,31 +3,32 @@
 
 use hll_sketch::{redis, trino};
 
-use crate::aggregate::Builder;
+use super::estimate;
+use super::operations::{array_values, empty, hash_into};
 use crate::error::Result;
-use crate::operations::{array_values, empty, hash_into};
 use crate::pg::{Call, Context, Datum, export};
-use crate::{Sketch, estimate, io};
+use crate::sketch::Builder;
+use crate::sketch::{self, Sketch};
 
 export!(
     hll_pfadd,
-    hll_pfmerge = |call| Ok(io::store(&mut merge_keys(array_values(call.nullable(0)))?)),
+    hll_pfmerge = |call| Ok(sketch::store(&mut merge_keys(array_values(call.nullable(0)))?)),
     hll_pfcount,
     hll_from_redis =
-        |call| Ok(io::store(&mut redis::import_in(call.arg(0).bytes(), Context::current())?)),
+        |call| Ok(sketch::store(&mut redis::import_in(call.arg(0).bytes(), Context::current())?)),
     hll_from_trino =
-        |call| Ok(io::store(&mut trino::import_in(call.arg(0).bytes(), Context::current())?)),
-    hll_to_redis = |call| Ok(Datum::new_varlena(&redis::export(io::view(call.arg(0))?)?)),
-    hll_to_trino = |call| Ok(Datum::new_varlena(&trino::export(io::view(call.arg(0))?)?)),
+        |call| Ok(sketch::store(&mut trino::import_in(call.arg(0).bytes(), Context::current())?)),
+    hll_to_redis = |call| Ok(Datum::new_varlena(&redis::export(sketch::view(call.arg(0))?)?)),
+    hll_to_trino = |call| Ok(Datum::new_varlena(&trino::export(sketch::view(call.arg(0))?)?)),
     hll_empty_approx_set =
-        |call| Ok(io::store(&mut empty(Builder::ApproxSet.params(&call.args_from(0))?))),
+        |call| Ok(sketch::store(&mut empty(Builder::ApproxSet.params(&call.args_from(0))?))),
 );
 
 /// The union of the keys that exist. Starting from Redis's own sketch refuses any other.
 fn merge_keys(keys: impl IntoIterator<Item = Datum>) -> Result<Sketch> {
     let mut union = empty(redis::PARAMS);
     for key in keys {
-        union.union(io::view(&key)?)?;
+        union.union(sketch::view(&key)?)?;
     }
     Ok(union)
 }
@@ -35,7 +36,7 @@ fn merge_keys(keys: impl IntoIterator<Item = Datum>) -> Result<Sketch> {
 fn hll_pfadd(call: &Call) -> Result<Datum> {
     let mut key = merge_keys(call.nullable(0).copied())?;
     hash_into(call, &mut key, true, array_values(call.nullable(1)))?;
-    Ok(io::store(&mut key))
+    Ok(sketch::store(&mut key))
 }
 
 fn hll_pfcount(call: &Call) -> Result<Option<i64>> {

@@ -5,7 +5,7 @@ use std::ffi::CStr;
 use pgrx::pg_sys::{self, HeapTupleHeader};
 use pgrx::{PgTupleDesc, varlena};
 
-use super::Row;
+use crate::batch::Row;
 use crate::pg::Datum;
 
 /// One column of the page in hand, by row.

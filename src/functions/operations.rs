@@ -4,8 +4,9 @@ use hll_sketch::{Format, HashFunction, Params, Size, Sizes};
 
 use crate::error::{Error, Result};
 use crate::pg::{Array, Call, Context, Datum, Shape, export};
+use crate::settings;
+use crate::sketch::{self, Sketch};
 use crate::value::Hasher;
-use crate::{Sketch, io, settings};
 
 export!(
     hll_empty0 = hll_empty,
@@ -28,31 +29,31 @@ pub fn empty(params: Params) -> Sketch {
 }
 
 fn hll_empty(call: &Call) -> Result<Datum> {
-    Ok(io::store(&mut empty(settings::params(&call.args_from(0))?)))
+    Ok(sketch::store(&mut empty(settings::params(&call.args_from(0))?)))
 }
 
 fn hll_union(call: &Call) -> Result<Datum> {
-    let mut union = io::load(call.arg(0))?;
-    union.union(io::view(call.arg(1))?)?;
-    Ok(io::store(&mut union))
+    let mut union = sketch::load(call.arg(0))?;
+    union.union(sketch::view(call.arg(1))?)?;
+    Ok(sketch::store(&mut union))
 }
 
 fn hll_merge_array(call: &Call) -> Result<Option<Datum>> {
     let mut union = None;
     for sketch in Array::new(*call.arg(0)).elements().flatten() {
-        Sketch::accumulate(&mut union, io::view(&sketch)?, Sizes::Fold, &Context::current())?;
+        Sketch::accumulate(&mut union, sketch::view(&sketch)?, Sizes::Fold, &Context::current())?;
     }
-    Ok(union.as_mut().map(io::store))
+    Ok(union.as_mut().map(sketch::store))
 }
 
 fn hll_resize(call: &Call) -> Result<Datum> {
-    let stored = io::view(call.arg(0))?;
+    let stored = sketch::view(call.arg(0))?;
     let regwidth =
         call.nullable(2).map_or(stored.params().size.regwidth().into(), |width| width.i32());
     let size = Size::new(call.arg(1).i32(), regwidth)?;
     let mut sketch = Sketch::load_in(stored, Context::current());
     sketch.resize(size)?;
-    Ok(io::store(&mut sketch))
+    Ok(sketch::store(&mut sketch))
 }
 
 fn hll_add_hashes(call: &Call) -> Result<Datum> {
@@ -60,7 +61,7 @@ fn hll_add_hashes(call: &Call) -> Result<Datum> {
 }
 
 fn add_hashes(sketch: &Datum, hashes: impl IntoIterator<Item = Datum>) -> Result<Datum> {
-    let mut sketch = io::load(sketch)?;
+    let mut sketch = sketch::load(sketch)?;
     if let Format::V2(own) = sketch.params().format {
         return Err(Error::data(
             format!(
@@ -71,7 +72,7 @@ fn add_hashes(sketch: &Datum, hashes: impl IntoIterator<Item = Datum>) -> Result
         ));
     }
     sketch.add_hashes(hashes.into_iter().map(|hash| hash.i64().cast_unsigned()));
-    Ok(io::store(&mut sketch))
+    Ok(sketch::store(&mut sketch))
 }
 
 fn hll_add_value(call: &Call) -> Result<Datum> {
@@ -93,13 +94,13 @@ fn add_values(
     values: impl IntoIterator<Item = Datum>,
 ) -> Result<Datum> {
     let start = |size: Size| empty(Params::v2(size, HashFunction::Xxh3));
-    let mut sketch = match call.nullable(0).map(io::view).transpose()? {
+    let mut sketch = match call.nullable(0).map(sketch::view).transpose()? {
         None => start(settings::params(&[])?.size),
         Some(stored) if stored.is_neutral() => start(stored.params().size),
         Some(stored) => Sketch::load_in(stored, Context::current()),
     };
     hash_into(call, &mut sketch, in_array, values)?;
-    Ok(io::store(&mut sketch))
+    Ok(sketch::store(&mut sketch))
 }
 
 /// Adds values of the type of the call's second argument, or of its elements, with the sketch's hash.

@@ -4,10 +4,10 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, ExprContext, ExprState};
 
-use super::Row;
-use super::columns::Columns;
+use crate::batch::Row;
+use crate::batch::source::columns::Columns;
+use crate::pg::expr::Expr;
 use crate::pg::{self, Datum};
-use crate::planner::nodes::Expr;
 
 /// The page in hand, and the means to evaluate expressions on its rows.
 pub struct Batch {

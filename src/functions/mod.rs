@@ -1,0 +1,12 @@
+//! What SQL calls: one file for each area, which exports its own C symbols.
+
+mod aggregate;
+mod estimate;
+mod hashval;
+mod inspect;
+mod interop;
+mod io;
+mod operations;
+mod setters;
+mod typmod;
+mod window;

@@ -1,0 +1,37 @@
+//! postgresql-hll's functions that change the session's settings.
+
+use crate::error::{Error, Result};
+use crate::pg::{self, Call, Datum, export};
+use crate::settings::{DEFAULT_NAMES, MAX_SPARSE, MAX_SPARSE_NAME, defaults, params};
+
+export!(hll_set_defaults, hll_set_max_sparse, hll_set_output_version);
+
+fn hll_set_defaults(call: &Call) -> Result<Datum> {
+    let old = defaults();
+    // Checked together first, so that a bad call changes nothing.
+    params(&call.args_from(0))?;
+    for (index, name) in DEFAULT_NAMES.into_iter().enumerate() {
+        pg::set_config(name, call.arg(index).i32().into());
+    }
+    call.row(old)
+}
+
+fn hll_set_max_sparse(call: &Call) -> Result<i32> {
+    let (old, new) = (MAX_SPARSE.get(), call.arg(0).i32());
+    if new < -1 {
+        let message = format!("the sparse limit must be -1 or more, not {new}");
+        return Err(Error::data(message, "Use -1 to store whichever form is smaller."));
+    }
+    pg::set_config(MAX_SPARSE_NAME, new.into());
+    Ok(old)
+}
+
+fn hll_set_output_version(call: &Call) -> Result<i32> {
+    match call.arg(0).i32() {
+        1 => Ok(1),
+        other => Err(Error::data(
+            format!("the output version must be 1, not {other}"),
+            "A sketch keeps the format that it was built in. hll_agg builds format 2.",
+        )),
+    }
+}

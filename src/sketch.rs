@@ -1,0 +1,124 @@
+//! An `hll` value in and out, and what each aggregate builds.
+
+use hll_sketch::{HashFunction, Params, Size, Sizes, SketchRef, SparseLimit, redis, trino};
+use pgrx::pg_sys::{self, Oid};
+
+use crate::error::Result;
+use crate::pg::function::{is_built_in, our_symbol, support_functions};
+use crate::pg::{self, Context, Datum, Varlena};
+use crate::settings;
+
+/// A sketch whose memory belongs to a PostgreSQL memory context.
+pub type Sketch = hll_sketch::Sketch<Context>;
+
+/// The sketch in a value of type `hll`.
+#[inline]
+pub fn view(value: &Datum) -> Result<SketchRef<'_>> {
+    /// Longer values are stored out of line, and arrive as a copy that is already in the cache.
+    const LONGEST_IN_LINE: usize = 2000;
+    let bytes = value.bytes();
+    if bytes.len() <= LONGEST_IN_LINE {
+        // The kernels outrun main memory. A heap page fills downwards, so the next row is below.
+        pg::prefetch(bytes.as_ptr(), bytes.len());
+        pg::prefetch(bytes.as_ptr().wrapping_sub(bytes.len()), bytes.len());
+    }
+    Ok(SketchRef::parse(bytes)?)
+}
+
+/// A copy of that sketch which can be changed.
+pub fn load(value: &Datum) -> Result<Sketch> {
+    Ok(Sketch::load_in(view(value)?, Context::current()))
+}
+
+/// A value of type `hll`.
+pub fn store(sketch: &mut Sketch) -> Datum {
+    sketch.settle();
+    sketch.encode(settings::sparse_limit(), Varlena::zeroed).into()
+}
+
+/// An aggregate that builds a sketch from hashes or values.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Builder {
+    HllAddAgg,
+    HllAgg,
+    ApproxDistinct,
+    ApproxSet,
+    PfaddAgg,
+}
+
+impl Builder {
+    /// The parameters of its sketch, given the arguments after the value.
+    pub fn params(self, options: &[Option<Datum>]) -> Result<Params> {
+        let error = || {
+            options
+                .first()
+                .map(|&given| settings::required(given, "max_standard_error"))
+                .transpose()
+        };
+        Ok(match self {
+            Self::HllAddAgg => settings::params(options)?,
+            Self::HllAgg => Params::v2(settings::params(options)?.size, HashFunction::Xxh3),
+            Self::ApproxDistinct => {
+                let size =
+                    error()?.map_or(Size::new(14, 6), |error| Size::for_error(error.f64()))?;
+                Params::v2(size, HashFunction::Xxh3)
+            }
+            Self::ApproxSet => {
+                error()?.map_or(Ok(trino::PARAMS), |error| trino::params_for_error(error.f64()))?
+            }
+            Self::PfaddAgg => redis::PARAMS,
+        })
+    }
+
+    /// The hash that it applies to its values, unless they are hashes already.
+    pub const fn hash(self) -> Option<HashFunction> {
+        match self {
+            Self::HllAddAgg => None,
+            Self::HllAgg | Self::ApproxDistinct => Some(HashFunction::Xxh3),
+            Self::ApproxSet => Some(HashFunction::Trino),
+            Self::PfaddAgg => Some(HashFunction::Redis),
+        }
+    }
+
+    /// Whether a group of NULLs alone gives an empty sketch. Trino gives NULL.
+    pub fn starts_on_null(self) -> bool {
+        self != Self::ApproxSet
+    }
+}
+
+/// A partial state as it travels to the aggregate that will finish it.
+pub fn serialize(state: &mut Sketch) -> Datum {
+    state.settle();
+    state.encode(SparseLimit::Smaller, Varlena::zeroed).into()
+}
+
+/// What an aggregate does, for those that the batch scan can compute.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Aggregate {
+    Build(Builder),
+    Union(Sizes),
+    Count,
+}
+
+const COUNT_ROWS: Oid = Oid::from_u32(2803);
+const COUNT_VALUES: Oid = Oid::from_u32(2147);
+
+pub fn aggregate(function: Oid) -> Option<Aggregate> {
+    if is_built_in(function) {
+        return matches!(function, COUNT_ROWS | COUNT_VALUES).then_some(Aggregate::Count);
+    }
+    let (transition, serialize) = support_functions(function)?;
+    let aggregate = match our_symbol(transition)? {
+        symbol if symbol.starts_with("hll_add_trans") => Aggregate::Build(Builder::HllAddAgg),
+        "hll_agg_trans" => Aggregate::Build(Builder::HllAgg),
+        "hll_approx_distinct_trans" => Aggregate::Build(Builder::ApproxDistinct),
+        "hll_approx_set_trans" => Aggregate::Build(Builder::ApproxSet),
+        "hll_pfadd_trans" => Aggregate::Build(Builder::PfaddAgg),
+        "hll_union_trans" => Aggregate::Union(Sizes::MustMatch),
+        "hll_merge_trans" => Aggregate::Union(Sizes::Fold),
+        _ => return None,
+    };
+    // An aggregate without a serial function is never split, so the scan is never offered for it.
+    (serialize == pg_sys::InvalidOid || our_symbol(serialize) == Some("hll_serialize"))
+        .then_some(aggregate)
+}
