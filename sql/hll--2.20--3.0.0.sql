@@ -5,71 +5,20 @@
 
 \echo Use "ALTER EXTENSION hll UPDATE TO '3.0.0'" to load this file. \quit
 
+-- Before anything changes: see steps/find_clashes.sql.
+CREATE FUNCTION hll_update_find_clashes(text) RETURNS boolean AS 'MODULE_PATHNAME' LANGUAGE C STRICT;
+SELECT hll_update_find_clashes('3.0.0'::pg_catalog.text);
+DROP FUNCTION hll_update_find_clashes(text);
+
 -- Counting
 
 CREATE OR REPLACE FUNCTION hll_cardinality(hll) RETURNS double precision
     AS 'MODULE_PATHNAME', 'hll_cardinality_improved' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
 
--- That changed the digits of an IMMUTABLE function. Indexes are rebuilt. Anything else that stores
--- or relies on the old digits is the user's data, so it is named and left alone.
-DO $$
-DECLARE
-    script_path pg_catalog.text := pg_catalog.current_setting('search_path');
-    estimator pg_catalog.oid;
-    dependent record;
-    stale pg_catalog.text[];
-BEGIN
-    PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
-    SELECT format('%s.hll_cardinality(%1$s.hll)', extnamespace::regnamespace)::regprocedure
-        INTO STRICT estimator FROM pg_extension WHERE extname = 'hll';
-
-    FOR dependent IN
-        -- Whatever uses it, also by way of operators, functions and views.
-        WITH RECURSIVE uses(classid, objid, objsubid) AS (
-            VALUES ('pg_proc'::regclass::oid, estimator, 0)
-            UNION
-            SELECT CASE WHEN r.oid IS NULL THEN d.classid ELSE 'pg_class'::regclass::oid END,
-                   coalesce(r.ev_class, d.objid), d.objsubid
-            FROM uses u
-            JOIN pg_depend d ON (d.refclassid, d.refobjid) = (u.classid, u.objid)
-            LEFT JOIN pg_rewrite r
-                ON d.classid = 'pg_rewrite'::regclass AND r.oid = d.objid AND r.ev_type = '1'
-            WHERE u.classid IN ('pg_proc'::regclass, 'pg_operator'::regclass)
-                OR u.classid = 'pg_class'::regclass AND r.oid IS NOT NULL
-                    AND u.objid IN (SELECT oid FROM pg_class WHERE relkind IN ('v', 'm'))
-        )
-        -- Before PostgreSQL 15 a generated column depends on the function; since, its default does.
-        SELECT DISTINCT u.objid,
-               c.relkind = 'i' AND NOT pg_is_other_temp_schema(c.relnamespace) AS rebuild,
-               CASE WHEN a.attgenerated <> '' THEN format('generated column %s.%I',
-                                                          a.attrelid::regclass, a.attname)
-                    WHEN u.classid = 'pg_constraint'::regclass OR c.relkind IN ('i', 'm')
-                        THEN pg_describe_object(u.classid, u.objid, 0)
-                    WHEN c.relkind = 'p' THEN format('partition key of %s', c.oid::regclass)
-               END AS description
-        FROM uses u
-        LEFT JOIN pg_class c ON u.classid = 'pg_class'::regclass AND c.oid = u.objid
-        LEFT JOIN pg_attrdef ad ON u.classid = 'pg_attrdef'::regclass AND ad.oid = u.objid
-        LEFT JOIN pg_attribute a
-            ON (a.attrelid, a.attnum) = (coalesce(ad.adrelid, c.oid), coalesce(ad.adnum, u.objsubid))
-        ORDER BY description
-    LOOP
-        IF dependent.rebuild THEN
-            EXECUTE format('REINDEX INDEX %s', dependent.objid::regclass);
-        ELSIF dependent.description IS NOT NULL THEN
-            stale := array_append(stale, dependent.description);
-        END IF;
-    END LOOP;
-
-    IF stale IS NOT NULL THEN
-        RAISE WARNING 'hll_cardinality now gives slightly different digits, and these rely on the old ones: %',
-            array_to_string(stale, ', ')
-            USING HINT = 'Refresh the materialized views, update the rows of generated columns, '
-                'and check the rest. hll_cardinality(h, ''classic'') gives the old digits.';
-    END IF;
-    PERFORM set_config('search_path', script_path, true);
-END
-$$;
+-- That changed the digits of an IMMUTABLE function: see steps/refresh_digits.sql.
+CREATE FUNCTION hll_update_refresh_digits(text) RETURNS boolean AS 'MODULE_PATHNAME' LANGUAGE C STRICT;
+SELECT hll_update_refresh_digits('3.0.0'::pg_catalog.text);
+DROP FUNCTION hll_update_refresh_digits(text);
 
 CREATE FUNCTION hll_cardinality(hll, estimator text) RETURNS double precision
     AS 'MODULE_PATHNAME', 'hll_cardinality_by_name' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;

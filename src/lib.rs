@@ -36,5 +36,6 @@ fn init() {
 #[allow(unsafe_code)]
 mod schema {
     pgrx::extension_sql_file!("../sql/hll--2.20.sql", name = "base", bootstrap);
-    pgrx::extension_sql_file!("../sql/hll--2.20--3.0.0.sql", name = "additions", finalize);
+    pgrx::extension_sql_file!("../sql/hll--2.20--3.0.0.sql", name = "additions");
+    pgrx::extension_sql_file!("../sql/hll--3.0.0--3.1.0.sql", name = "latest", finalize);
 }

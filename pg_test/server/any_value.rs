@@ -129,3 +129,31 @@ fn values_hash_as_the_bytes_that_the_docs_give() {
         }
     }
 }
+
+#[test]
+fn a_type_that_is_hashed_by_its_text_ignores_the_sessions_settings() {
+    let mut db = db();
+    let sql = "SELECT approx_distinct(c), hll_agg(c), min(1e-7::float8 + 1)::text FROM (SELECT cube(1 + i * 1e-7) FROM generate_series(1, 100) i) s(c)";
+    let by_default = db.get(&format!("CREATE EXTENSION cube; {sql}"));
+    assert!(by_default.starts_with("100|"));
+    // The last column shows that the session keeps its own setting.
+    assert_eq!(
+        db.get(&format!("SET extra_float_digits = -10; {sql}")),
+        by_default.replace("|1.0000001", "|1")
+    );
+}
+
+#[test]
+fn text_with_no_utf8_form_is_counted() {
+    let mut db = Db::create(&SHARED, "ENCODING 'WIN1252' LOCALE 'C'");
+    db.run("CREATE EXTENSION hll; CREATE TABLE t AS SELECT 'a' || chr(n) AS x FROM generate_series(1, 255) n");
+    let sql = "SELECT approx_distinct(x), approx_distinct(to_jsonb(x)), approx_distinct(x::name), pfcount(pfadd_agg(x)) FROM t";
+    assert_eq!(db.get(sql), "255|255|255|255");
+    // Text that is converted in several pieces has the hash of its whole UTF-8 form.
+    assert_eq!(
+        db.get(
+            "SELECT hll_agg(x) = hll_agg(convert_to(x, 'UTF8')) FROM repeat(chr(128), 3000000) x"
+        ),
+        "t"
+    );
+}

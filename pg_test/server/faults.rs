@@ -127,17 +127,9 @@ fn long_calls_can_be_cancelled() {
 
 #[test]
 fn a_million_groups_spill_and_finish_under_a_memory_cap() {
-    let mut cluster = Cluster::init(&OURS, &[]).unwrap();
-    cluster.wrapper = ["prlimit", "--data=64000000", "--"].map(String::from).to_vec();
-    cluster
-        .start(&[
-            "work_mem = 4MB",
-            "jit = off",
-            "max_parallel_workers_per_gather = 0",
-            "enable_sort = off",
-        ])
-        .unwrap();
+    let cluster = crate::memory::capped(64);
     let mut db = Db::with_hll(&cluster);
+    db.run("SET enable_sort = off");
     db.run("CREATE UNLOGGED TABLE t AS SELECT i, i / 2 AS g FROM generate_series(0, 1999999) i");
     let sql = "SELECT count(*), sum(n) FROM (SELECT #hll_add_agg(hll_hash_integer(i)) n FROM t GROUP BY g) groups";
     for scan in ["off", "on"] {

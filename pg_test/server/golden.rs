@@ -29,8 +29,20 @@ fn assert_golden(name: &str, found: &[String]) {
 
 #[test]
 fn the_sql_surface() {
-    let mut db = db();
+    let mut db = Db::create(&SHARED, "");
+    db.run("CREATE EXTENSION hll VERSION '3.0.0'");
     let mut found = surface(&mut db);
+    db.run("ALTER EXTENSION hll UPDATE");
+    let current = surface(&mut db);
+    // The two corrected counts have new symbols. All else is as it was.
+    for line in &found {
+        let line = line.replace("= hll_cardinality_improved", "= hll_estimate");
+        assert!(
+            current.contains(&line.replace("= hll_cardinality_by", "= hll_estimate_by")),
+            "{line}"
+        );
+    }
+    found.extend(current.into_iter().filter(|line| !found.contains(line)).collect::<Vec<_>>());
     found.extend(db.rows("LOAD 'hll'; SELECT format('setting %s %s = %s', name, vartype, boot_val) FROM pg_settings WHERE name ~ '^hll' ORDER BY 1"));
     assert_golden("surface.txt", &found);
 }
@@ -58,7 +70,7 @@ fn the_c_symbols() {
 #[test]
 fn the_released_scripts() {
     let sums =
-        command!("sh", "-c", "sha256sum sql/*").current_dir(xtask::checkout()).read().unwrap();
+        command!("sh", "-c", "sha256sum sql/*.sql").current_dir(xtask::checkout()).read().unwrap();
     assert_golden("scripts.txt", &sums.lines().map(String::from).collect::<Vec<_>>());
 }
 

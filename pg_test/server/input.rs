@@ -153,3 +153,49 @@ fn a_database_owner_can_create_it_and_cannot_trick_its_scripts() {
         "9|own"
     );
 }
+
+#[test]
+fn one_backslash_or_two_gives_the_sketch_in_either_format_of_copy() {
+    let mut db = db();
+    db.run("CREATE TABLE t (h hll)");
+    let sketches = "SELECT unnest(array[hll_empty()::bytea, hll_add_agg(hll_hash_integer(i), 10)::bytea, hll_agg(i)::bytea,
+                                        hll_to_redis(pfadd_agg(i)), hll_to_trino(approx_set(i))])
+                    FROM unnest(array[3, 200, 5000]) n, generate_series(1, n) i GROUP BY n";
+    for sketch in db.rows(sketches) {
+        for format in ["text", "csv"] {
+            db.copy_in(
+                &format!("COPY t FROM STDIN (FORMAT {format})"),
+                format!("{sketch}\n\\{sketch}\n").as_bytes(),
+            )
+            .unwrap();
+        }
+        let loaded = format!(
+            "WITH gone AS (DELETE FROM t RETURNING h) SELECT count(*) FROM gone WHERE h = '{sketch}'"
+        );
+        assert_eq!(db.get(&loaded), "4", "{sketch}");
+    }
+}
+
+#[test]
+fn input_errors_are_soft_for_those_who_ask() {
+    if OURS.source.major < 16 {
+        return say_skipped("soft errors came with PostgreSQL 16");
+    }
+    let mut db = db();
+    let sql = r"SELECT pg_input_is_valid('\x12zz', 'hll'), pg_input_is_valid('\x118b7f', 'hll(12)'), pg_input_is_valid('\x118b7f', 'hll'),
+                       pg_input_is_valid('{11}', 'hll[]'), pg_input_is_valid('x', 'hll_hashval'), pg_input_is_valid('5', 'hll_hashval')";
+    assert_eq!(db.get(sql), "f|f|t|f|f|t");
+    let error = db.error("SELECT '11'::hll");
+    assert_eq!(
+        db.get("SELECT sql_error_code, message, hint FROM pg_input_error_info('11', 'hll')"),
+        [error.code().code(), error.message(), error.hint().unwrap()].join("|")
+    );
+    if OURS.source.major >= 17 {
+        db.run("CREATE TABLE t (h hll, v hll_hashval)");
+        let copied = db.copy_in(
+            "COPY t FROM STDIN (FORMAT csv, ON_ERROR ignore)",
+            b"118b7f,1\n12zz,2\n118b7f,x\n",
+        );
+        assert_eq!(copied.unwrap(), 1);
+    }
+}

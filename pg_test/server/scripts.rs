@@ -25,6 +25,7 @@ regression_tests!(
     format2,
     hashing,
     io,
+    mistakes,
     pf_functions,
     settings,
     sizes,

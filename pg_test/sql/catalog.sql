@@ -25,8 +25,8 @@ SELECT string_agg(proname, ' ' ORDER BY proname) FROM members JOIN pg_proc ON oi
 SELECT count(*), bool_and(amvalidate(oid)) FROM members JOIN pg_opclass ON oid = objid;
 --> 4|t
 
-SELECT count(*) FROM pg_extension_update_paths('hll') WHERE target = '3.0.0' AND path IS NOT NULL;
---> 11
+SELECT count(*) FROM pg_extension_update_paths('hll') WHERE target = '3.1.0' AND path IS NOT NULL;
+--> 13
 DROP VIEW members;
 DROP EXTENSION hll;
 SELECT count(*) FROM pg_proc WHERE proname ~ 'hll';

@@ -55,8 +55,9 @@ CREATE TABLE bad (h hll(4294967307));
 --> ERROR 22023 log2m must be
 CREATE TABLE bad (h hll(11, 5, -1, 1, 1));
 --> ERROR 22023 at most 4 modifiers, not 5
-SELECT hll_typmod_out(-1);
---> ERROR 22023 log2m must be
+-- Printing never fails, since one such column would stop pg_dump.
+SELECT hll_typmod_out(11971), hll_typmod_out(-1), hll_typmod_out(2147483647);
+--> (11,5,4294967296,1)||(2097151,7,-1,1)
 
 -- Values with short headers, compressed, and out of line.
 CREATE TABLE built AS

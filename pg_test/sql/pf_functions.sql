@@ -14,7 +14,11 @@ SELECT pfadd_agg(1.5);
 SELECT pfcount(NULL), pfcount(pfadd(NULL, 'a'), NULL, pfadd(NULL, 'a', 'b')), pfmerge(NULL, NULL), pfadd_agg(NULL::text), pfcount(VARIADIC NULL::hll[]);
 --> 0|2|\x21ae02|\x21ae02|0
 SELECT pfadd(hll_agg(1), 'a');
---> ERROR 22000 different hashes: Redis and XXH3
+--> ERROR 22000 not a Redis sketch: its hash is XXH3
+SELECT pfcount(hll_agg(1));
+--> ERROR 22000 not a Redis sketch: its hash is XXH3 Use cardinality
+SELECT pfmerge(pfadd(NULL, 'a'), hll_empty() || 1::hll_hashval);
+--> ERROR 22000 not a Redis sketch: its hash is MurmurHash3
 
 -- They are ordinary sketches.
 SELECT hll_jaccard(pfadd(NULL, 'a', 'b'), pfadd(NULL, 'b')), hll_bounds(pfadd(NULL, 'a') || pfadd(NULL, 'b'));

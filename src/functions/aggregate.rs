@@ -4,9 +4,10 @@
 use hll_sketch::{Estimator, Sizes};
 
 use super::estimate;
+use super::mistakes::{self, SizeWatch};
 use crate::error::Result;
 use crate::pg::{Call, Datum, export};
-use crate::sketch::{self, Builder, Sketch, serialize};
+use crate::sketch::{self, Aggregate, Builder, HashList, Sketch, serialize};
 use crate::value::Hasher;
 
 export!(
@@ -23,7 +24,7 @@ export!(
     hll_merge_trans = |call| add_sketch(call, Sizes::Fold),
     // A state from elsewhere only ever goes to a combine function, so it stays in its stored form.
     hll_deserialize = |call| Ok(*call.arg(0)),
-    hll_union_internal = |call| add_sketch(call, Sizes::MustMatch),
+    hll_union_internal = combine,
     hll_merge_internal = |call| add_sketch(call, Sizes::Fold),
     hll_serialize = |call| Ok(call.state(0).map(serialize)),
     hll_pack = |call| Ok(call.state(0).map(sketch::store)),
@@ -40,25 +41,52 @@ const _: () = assert!(size_of::<Sketch>() <= 64);
 #[inline(always)]
 fn add_hash(call: &Call) -> Result<Option<Datum>> {
     let hash = call.nullable(1).map(|hash| hash.i64().cast_unsigned());
-    add(call, Builder::HllAddAgg, hash)
+    if call.arg_count() == 2 {
+        return add(call, Builder::HllAddAgg, hash, None);
+    }
+    call.with_cache(
+        || Ok(SizeWatch::default()),
+        #[inline(always)]
+        |watch| add(call, Builder::HllAddAgg, hash, Some(watch)),
+    )
 }
 
 #[inline(always)]
 fn add_value(call: &Call, builder: Builder) -> Result<Option<Datum>> {
     let function = builder.hash().expect("only hll_add_agg takes hashes");
+    let site = || {
+        let ty = call.arg_type(1)?;
+        let hasher = Hasher::new(function, ty, call.collation())?;
+        // Each worker would warn. The node that finishes the aggregate does it once.
+        if call.aggregate().is_none_or(|aggregate| !aggregate.is_partial) {
+            mistakes::warn_if_sketches_are_counted(ty);
+        }
+        Ok((hasher, SizeWatch::default()))
+    };
     call.with_cache(
-        || Hasher::new(function, call.arg_type(1)?, call.collation()),
+        site,
         #[inline(always)]
-        |hasher| match call.nullable(1) {
-            Some(value) => add(call, builder, Some(hasher.hash_with(function, value)?)),
-            None => add(call, builder, None),
+        |(hasher, watch)| {
+            let watch = (call.arg_count() > 2).then_some(watch);
+            match call.nullable(1) {
+                Some(value) => add(call, builder, Some(hasher.hash_with(function, value)?), watch),
+                None => add(call, builder, None, watch),
+            }
         },
     )
 }
 
 #[inline(always)]
-fn add(call: &Call, builder: Builder, hash: Option<u64>) -> Result<Option<Datum>> {
+fn add(
+    call: &Call,
+    builder: Builder,
+    hash: Option<u64>,
+    watch: Option<&mut SizeWatch>,
+) -> Result<Option<Datum>> {
     let Some(state) = call.state::<Sketch>(0) else { return start(call, builder, hash) };
+    if let Some(watch) = watch {
+        watch.check(call, builder, state.params());
+    }
     if let Some(hash) = hash {
         state.add_hash(hash);
     }
@@ -75,6 +103,35 @@ fn start(call: &Call, builder: Builder, hash: Option<u64>) -> Result<Option<Datu
     let context = call.aggregate_context()?;
     let mut state = Sketch::new_in(builder.params(&call.args_from(2))?, context);
     state.add_hashes(hash);
+    Ok(Some(context.keep(state)))
+}
+
+/// Adds a partial state, which for an aggregate that builds sketches can be a [`HashList`].
+fn combine(call: &Call) -> Result<Option<Datum>> {
+    let Some(partial) = call.nullable(1) else { return Ok(call.nullable(0).copied()) };
+    let builds_sketches = || {
+        let Some(aggregate) = call.aggregate() else { return Ok(false) };
+        let Some(Aggregate::Build(builder)) = sketch::aggregate(aggregate.function) else {
+            return Ok(false);
+        };
+        if let Some(ty) = aggregate.first_type.filter(|_| builder != Builder::HllAddAgg) {
+            mistakes::warn_if_sketches_are_counted(ty);
+        }
+        Ok(true)
+    };
+    let is_builder = call.with_cache(builds_sketches, |known| Ok(*known))?;
+    let Some(list) = is_builder.then(|| HashList::parse(partial.bytes())).flatten() else {
+        return add_sketch(call, Sizes::MustMatch);
+    };
+    let empty = list.empty_sketch()?;
+    if let Some(state) = call.state::<Sketch>(0) {
+        state.union(empty)?;
+        state.add_hashes(list.hashes());
+        return Ok(Some(*call.arg(0)));
+    }
+    let context = call.aggregate_context()?;
+    let mut state = Sketch::new_in(empty.params(), context);
+    state.add_hashes(list.hashes());
     Ok(Some(context.keep(state)))
 }
 

@@ -7,11 +7,12 @@ use crate::pg::{Call, Context, Datum, export};
 use crate::sketch;
 
 export!(
-    // Catalogs before 3.0.0 name this symbol, and their indexes hold its digits.
+    // Older catalogs name these three symbols, and their indexes hold these digits.
     hll_cardinality = |call| estimate(call, Estimator::Classic),
-    hll_cardinality_improved = |call| estimate(call, Estimator::Improved),
-    hll_cardinality_by_name =
-        |call| estimate(call, String::from_utf8_lossy(call.arg(1).bytes()).parse()?),
+    hll_cardinality_improved = |call| estimate_as_in_3_0(call, Estimator::Improved),
+    hll_cardinality_by_name = |call| estimate_as_in_3_0(call, named_estimator(call)?),
+    hll_estimate = |call| estimate(call, Estimator::Improved),
+    hll_estimate_by_name = |call| estimate(call, named_estimator(call)?),
     hll_cardinality_rounded =
         |call| estimate(call, Estimator::Improved)?.map(to_bigint).transpose(),
     hll_bounds,
@@ -38,6 +39,14 @@ fn tally(call: &Call) -> Result<Option<Tally>> {
 
 fn estimate(call: &Call, estimator: Estimator) -> Result<Option<f64>> {
     Ok(tally(call)?.map(|tally| tally.estimate(estimator)))
+}
+
+fn estimate_as_in_3_0(call: &Call, estimator: Estimator) -> Result<Option<f64>> {
+    Ok(tally(call)?.map(|tally| tally.estimate_as_in_3_0(estimator)))
+}
+
+fn named_estimator(call: &Call) -> Result<Estimator> {
+    Ok(call.arg(1).keyword().parse()?)
 }
 
 fn hll_bounds(call: &Call) -> Result<Option<Datum>> {

@@ -7,7 +7,7 @@ use crate::pg::{self, Builtin, Call, Layout, export};
 use crate::value::murmur::{Input, is_quiet};
 
 export!(
-    hll_hashval_in = |call| Ok(Builtin::INT8_IN.call(*call.arg(0))),
+    hll_hashval_in = |call| Ok(call.read_bigint()),
     hll_hashval_out = |call| Ok(Builtin::INT8_OUT.call(*call.arg(0))),
     hll_hashval_eq = |call| Ok(call.arg(0).i64() == call.arg(1).i64()),
     hll_hashval_ne = |call| Ok(call.arg(0).i64() != call.arg(1).i64()),

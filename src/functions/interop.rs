@@ -4,8 +4,8 @@
 use hll_sketch::{redis, trino};
 
 use super::estimate;
-use super::operations::{array_values, empty, hash_into};
-use crate::error::Result;
+use super::operations::{Values, array_values, empty, hash_into};
+use crate::error::{Error, Result};
 use crate::pg::{Call, Context, Datum, export};
 use crate::sketch::Builder;
 use crate::sketch::{self, Sketch};
@@ -24,18 +24,26 @@ export!(
         |call| Ok(sketch::store(&mut empty(Builder::ApproxSet.params(&call.args_from(0))?))),
 );
 
-/// The union of the keys that exist. Starting from Redis's own sketch refuses any other.
+/// The union of the keys that exist.
 fn merge_keys(keys: impl IntoIterator<Item = Datum>) -> Result<Sketch> {
     let mut union = empty(redis::PARAMS);
     for key in keys {
-        union.union(sketch::view(&key)?)?;
+        let key = sketch::view(&key)?;
+        let format = key.params().format;
+        if format != redis::PARAMS.format && !key.is_neutral() {
+            return Err(Error::data(
+                format!("this is not a Redis sketch: its hash is {}", format.hash_name()),
+                "Use cardinality, merge_hll and hll_add_value, which take other sketches too.",
+            ));
+        }
+        union.union(key)?;
     }
     Ok(union)
 }
 
 fn hll_pfadd(call: &Call) -> Result<Datum> {
     let mut key = merge_keys(call.nullable(0).copied())?;
-    hash_into(call, &mut key, true, array_values(call.nullable(1)))?;
+    hash_into(call, &mut key, Values::Elements(1))?;
     Ok(sketch::store(&mut key))
 }
 

@@ -13,7 +13,8 @@ use crate::sketch::store;
 export!(hll_in, hll_out, hll_recv, hll_send, hll_from_bytea, hll_eq, hll_ne);
 
 fn hll_in(call: &Call) -> Result<Datum> {
-    admit(call, &text::decode_in(call.arg(0).cstring(), Context::current())?)
+    let bytes = text::decode_in(call.arg(0).cstring(), Context::current());
+    call.softly(bytes.map_err(Into::into).and_then(|bytes| admit(call, &bytes)))
 }
 
 fn hll_recv(call: &Call) -> Result<Datum> {

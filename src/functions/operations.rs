@@ -2,10 +2,11 @@
 
 use hll_sketch::{Format, HashFunction, Params, Size, Sizes};
 
+use super::mistakes;
 use crate::error::{Error, Result};
 use crate::pg::{Array, Call, Context, Datum, Shape, export};
 use crate::settings;
-use crate::sketch::{self, Sketch};
+use crate::sketch::{self, Builder, Sketch};
 use crate::value::Hasher;
 
 export!(
@@ -18,6 +19,7 @@ export!(
     hll_add = |call| add_hashes(call.arg(0), [*call.arg(1)]),
     hll_add_rev = |call| add_hashes(call.arg(1), [*call.arg(0)]),
     hll_add_hashes,
+    hll_of,
     hll_add_value,
     hll_add_values,
     hll_merge_array,
@@ -75,12 +77,18 @@ fn add_hashes(sketch: &Datum, hashes: impl IntoIterator<Item = Datum>) -> Result
     Ok(sketch::store(&mut sketch))
 }
 
+fn hll_of(call: &Call) -> Result<Datum> {
+    let mut sketch = empty(Builder::HllAgg.params(&call.args_from(1))?);
+    hash_into(call, &mut sketch, Values::One(0))?;
+    Ok(sketch::store(&mut sketch))
+}
+
 fn hll_add_value(call: &Call) -> Result<Datum> {
-    add_values(call, false, call.nullable(1).copied())
+    add_values(call, Values::One(1))
 }
 
 fn hll_add_values(call: &Call) -> Result<Datum> {
-    add_values(call, true, array_values(call.nullable(1)))
+    add_values(call, Values::Elements(1))
 }
 
 /// The elements of an array that are not NULL. A NULL array has none.
@@ -88,47 +96,51 @@ pub fn array_values(array: Option<&Datum>) -> impl Iterator<Item = Datum> {
     array.into_iter().flat_map(|array| Array::new(*array).elements().flatten())
 }
 
-fn add_values(
-    call: &Call,
-    in_array: bool,
-    values: impl IntoIterator<Item = Datum>,
-) -> Result<Datum> {
+fn add_values(call: &Call, values: Values) -> Result<Datum> {
     let start = |size: Size| empty(Params::v2(size, HashFunction::Xxh3));
     let mut sketch = match call.nullable(0).map(sketch::view).transpose()? {
         None => start(settings::params(&[])?.size),
         Some(stored) if stored.is_neutral() => start(stored.params().size),
         Some(stored) => Sketch::load_in(stored, Context::current()),
     };
-    hash_into(call, &mut sketch, in_array, values)?;
+    hash_into(call, &mut sketch, values)?;
     Ok(sketch::store(&mut sketch))
 }
 
-/// Adds values of the type of the call's second argument, or of its elements, with the sketch's hash.
-pub fn hash_into(
-    call: &Call,
-    sketch: &mut Sketch,
-    in_array: bool,
-    values: impl IntoIterator<Item = Datum>,
-) -> Result<()> {
+/// The argument that holds what is to be added, by its place in the call.
+#[derive(Clone, Copy)]
+pub enum Values {
+    One(usize),
+    Elements(usize),
+}
+
+/// Adds values with the sketch's own hash.
+pub fn hash_into(call: &Call, sketch: &mut Sketch, values: Values) -> Result<()> {
     let Format::V2(function) = sketch.params().format else {
         return Err(Error::data(
             "cannot hash a value for a format-1 sketch, which does not record how its values were hashed",
             "Hash it as the others were, for example h || hll_hash_bigint(value).",
         ));
     };
+    let (Values::One(place) | Values::Elements(place)) = values;
     let new_hasher = || {
-        let ty = call.arg_type(1)?;
-        match ty.base().shape() {
-            Shape::Array(element) if in_array => Hasher::new(function, element, call.collation()),
-            _ => Hasher::new(function, ty, call.collation()),
-        }
+        let declared = call.arg_type(place)?;
+        let ty = match (values, declared.base().shape()) {
+            (Values::Elements(_), Shape::Array(element)) => element,
+            _ => declared,
+        };
+        let hasher = Hasher::new(function, ty, call.collation())?;
+        mistakes::warn_if_sketches_are_counted(ty);
+        Ok(hasher)
     };
     call.with_cache(new_hasher, |hasher| {
         if hasher.function() != function {
             *hasher = new_hasher()?;
         }
-        values
-            .into_iter()
-            .try_for_each(|value| hasher.hash(&value).map(|hash| sketch.add_hash(hash)))
+        let mut add = |value: Datum| hasher.hash(&value).map(|hash| sketch.add_hash(hash));
+        match values {
+            Values::One(_) => call.nullable(place).copied().map_or(Ok(()), add),
+            Values::Elements(_) => array_values(call.nullable(place)).try_for_each(&mut add),
+        }
     })
 }

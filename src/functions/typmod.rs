@@ -3,7 +3,7 @@
 //! They are stored as postgresql-hll stores them: log2m × 1024 + regwidth × 128 + cutoff × 2 +
 //! sparseon. That leaves three bits for regwidth, so 8 is written as 0.
 
-use hll_sketch::{Format, Params, Threshold};
+use hll_sketch::{Format, Params};
 
 use crate::error::{Error, Result};
 use crate::pg::{Array, Builtin, Call, Datum, export};
@@ -14,16 +14,13 @@ export!(hll_typmod_in, hll_typmod_out, hll = apply);
 
 /// Checks a sketch against a type modifier, if there is one.
 pub fn check(sketch: Params, typmod: i32) -> Result<()> {
-    if typmod < 0 {
-        return Ok(());
-    }
-    let column = decode(typmod)?;
-    // Format 2 has no threshold and no sparse flag to compare.
-    if sketch == column || (matches!(sketch.format, Format::V2(_)) && sketch.size == column.size) {
+    // Only format 1 has a threshold and a sparse flag to compare.
+    let ignored_bits = if matches!(sketch.format, Format::V1 { .. }) { 0 } else { 7 };
+    if typmod < 0 || encode(sketch) >> ignored_bits == typmod >> ignored_bits {
         return Ok(());
     }
     Err(Error::data(
-        format!("a sketch of {sketch} does not fit type hll{}", describe(column)),
+        format!("a sketch of {sketch} does not fit type hll{}", describe(typmod)),
         "Build the sketch with the type's parameters, hll_resize() it, or declare the type as plain hll.",
     ))
 }
@@ -35,27 +32,20 @@ fn encode(params: Params) -> i32 {
         | i32::from(params.allows_sparse())
 }
 
-fn decode(typmod: i32) -> Result<Params> {
+/// Takes any modifier: pg_dump prints those that postgresql-hll allowed before 2.15, too.
+fn describe(typmod: i32) -> String {
+    if typmod < 0 {
+        return String::new();
+    }
     let regwidth = match typmod >> 7 & 7 {
         0 => 8,
         narrower => narrower,
     };
-    let threshold = Threshold::from_cutoff((typmod >> 1 & 63) as u8).ok_or_else(|| {
-        Error::parameter(
-            format!("{typmod} is not a type modifier of hll"),
-            "Write the type as hll(11, 5, -1, 1).",
-        )
-    })?;
-    Ok(Params::v1(typmod >> 10, regwidth, threshold.expthresh(), typmod & 1)?)
-}
-
-fn describe(params: Params) -> String {
-    let (log2m, regwidth) = (params.size.log2m(), params.size.regwidth());
-    format!(
-        "({log2m},{regwidth},{},{})",
-        params.threshold().expthresh(),
-        u8::from(params.allows_sparse())
-    )
+    let expthresh: i64 = match typmod >> 1 & 63 {
+        63 => -1,
+        cutoff => (1 << cutoff) >> 1,
+    };
+    format!("({},{regwidth},{expthresh},{})", typmod >> 10, typmod & 1)
 }
 
 fn hll_typmod_in(call: &Call) -> Result<i32> {
@@ -74,7 +64,7 @@ fn hll_typmod_in(call: &Call) -> Result<i32> {
 }
 
 fn hll_typmod_out(call: &Call) -> Result<Datum> {
-    Ok(Datum::new_cstring(describe(decode(call.arg(0).i32())?).as_bytes()))
+    Ok(Datum::new_cstring(describe(call.arg(0).i32()).as_bytes()))
 }
 
 fn apply(call: &Call) -> Result<Datum> {

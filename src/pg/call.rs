@@ -4,7 +4,8 @@ use std::ptr;
 
 use pgrx::{PgMemoryContexts, pg_sys};
 
-use super::{Collation, Context, Datum, Type};
+use super::expr::{AggregateCall, Expr};
+use super::{Collation, Context, Datum, Type, version};
 use crate::error::{Error, Result, SqlState};
 
 pub struct Call(pg_sys::FunctionCallInfo);
@@ -136,6 +137,29 @@ impl Call {
         // SAFETY: the aggregate's declaration pairs functions that agree on `T`, and the executor
         // never passes one state as two arguments.
         self.nullable(index).and_then(|state| unsafe { state.raw().cast_mut_ptr::<T>().as_mut() })
+    }
+
+    /// An input function's result. An error is only recorded if the caller asked to go on.
+    pub fn softly(&self, result: Result<Datum>) -> Result<Datum> {
+        match result {
+            // SAFETY: the call is in progress.
+            Err(error) if unsafe { version::save_soft_error((*self.0).context, &error) } => {
+                Ok(0.into())
+            }
+            result => result,
+        }
+    }
+
+    /// Hands this call of an input function to `bigint`'s, soft errors and all.
+    pub fn read_bigint(&self) -> Datum {
+        // SAFETY: the call is in progress, and its first argument is a `cstring`.
+        Datum::from_raw(unsafe { pg_sys::int8in(self.0) })
+    }
+
+    /// The call of the aggregate that this function serves, unless that is a window function.
+    pub fn aggregate(&self) -> Option<AggregateCall> {
+        // SAFETY: the call is in progress, and the server gives null or an expression.
+        unsafe { Expr::new(pg_sys::AggGetAggref(self.0)) }.aggregate()
     }
 
     /// Consumes what is left of the message that a receive function was given.

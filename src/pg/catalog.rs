@@ -1,6 +1,6 @@
 //! What the catalogs say about types, and calls of the functions that they name.
 
-use std::ffi::{CStr, c_char};
+use std::ffi::CStr;
 use std::fmt;
 
 use pgrx::pg_sys::{self, Oid};
@@ -65,8 +65,7 @@ impl Type {
                     let collation = Collation(pg_sys::get_range_collation(self.0));
                     Shape::Ranges(Self(pg_sys::get_range_subtype(self.0)), collation)
                 }
-                #[cfg(not(feature = "pg13"))]
-                b'm' => Self(pg_sys::get_multirange_range(self.0)).shape(),
+                b'm' => super::version::range_of_multirange(self).shape(),
                 _ => Shape::Scalar,
             }
         }
@@ -115,6 +114,11 @@ impl Type {
         // SAFETY: both places can be written.
         unsafe { pg_sys::getTypeBinaryOutputInfo(self.0, &mut function, &mut is_varlena) };
         Builtin(function)
+    }
+
+    /// Whether this is one of the extension's own types, `hll` and `hll_hashval`.
+    pub fn is_ours(self) -> bool {
+        super::function::our_symbol(self.base().output_function().0).is_some()
     }
 
     /// The function that gives a value's text form, as a `cstring`.
@@ -175,27 +179,4 @@ impl Builtin {
 pub fn enum_label(value: Datum) -> Datum {
     const ENUM_OUT: Builtin = Builtin(Oid::from_u32(3507));
     ENUM_OUT.call(value)
-}
-
-/// Text of the database's encoding in UTF-8. SQL_ASCII declares no encoding, so it stays as it is.
-#[inline(always)]
-pub fn to_utf8(text: &[u8]) -> &[u8] {
-    unsafe extern "C" {
-        // It reads one variable, so it needs no guard.
-        safe fn GetDatabaseEncoding() -> u32;
-    }
-    let as_is =
-        matches!(GetDatabaseEncoding(), pg_sys::pg_enc::PG_UTF8 | pg_sys::pg_enc::PG_SQL_ASCII);
-    if as_is || text.is_ascii() { text } else { convert_to_utf8(text) }
-}
-
-#[inline(never)]
-fn convert_to_utf8(text: &[u8]) -> &[u8] {
-    let source = text.as_ptr().cast::<c_char>();
-    // SAFETY: it reads `text`, and gives either that or a new string in the current context.
-    unsafe {
-        let converted =
-            pg_sys::pg_server_to_any(source, text.len() as i32, pg_sys::pg_enc::PG_UTF8 as i32);
-        if converted.cast_const() == source { text } else { CStr::from_ptr(converted).to_bytes() }
-    }
 }

@@ -1,4 +1,4 @@
-//! The parts of the configuration system that pgrx leaves unsafe.
+//! The parts of configuring the server that pgrx leaves unsafe.
 
 use std::ffi::{CStr, CString, c_int, c_void};
 
@@ -16,6 +16,17 @@ pub fn set_config(name: &CStr, value: i64) {
             pg_sys::GucContext::PGC_USERSET,
             pg_sys::GucSource::PGC_S_SESSION,
         );
+    }
+}
+
+/// Runs statements that return nothing.
+pub fn run_sql(statements: &str) {
+    let statements = CString::new(statements).expect("SQL has no zero byte");
+    // SAFETY: the calls are paired, and after an error the server disconnects by itself.
+    unsafe {
+        pg_sys::SPI_connect();
+        pg_sys::SPI_execute(statements.as_ptr(), false, 0);
+        pg_sys::SPI_finish();
     }
 }
 

@@ -3,9 +3,10 @@
 use std::mem::MaybeUninit;
 use std::{ptr, slice};
 
+use allocator_api2::vec::Vec;
 use pgrx::{PgTupleDesc, pg_sys};
 
-use super::{Collation, Datum, Type, Varlena, check_for_interrupts};
+use super::{Collation, Context, Datum, Type, Varlena, check_for_interrupts, version};
 
 /// An array's shape and elements, in the current memory context.
 pub struct Array {
@@ -65,7 +66,7 @@ impl Array {
 }
 
 /// The fields of a row that have not been dropped.
-pub fn row_fields(row: Datum) -> Vec<(Type, Collation, Option<Datum>)> {
+pub fn row_fields(row: Datum) -> Vec<(Type, Collation, Option<Datum>), Context> {
     // SAFETY: the datum is a row, which names its own type. The values point into the row, not the
     // slot, which is used so that the server makes its own checks of the row.
     unsafe {
@@ -85,50 +86,41 @@ pub fn row_fields(row: Datum) -> Vec<(Type, Collation, Option<Datum>)> {
                 (Type(field.atttypid), Collation(field.attcollation), value)
             },
         );
-        let fields = fields.collect();
+        let mut kept = Vec::new_in(Context::current());
+        kept.extend(fields);
         pg_sys::ExecDropSingleTupleTableSlot(slot);
-        fields
+        kept
     }
 }
 
 /// A range that is not empty: for each end, its value unless infinite, and whether it is included.
-pub type Range = [(Option<Datum>, bool); 2];
+type Range = [(Option<Datum>, bool); 2];
 
-/// The non-empty ranges of a range or a multirange.
-pub fn ranges(value: Datum) -> Vec<Range> {
-    // SAFETY: both kinds of value start with a length and their own type.
+/// The non-empty ranges of a range or a multirange. A loop over them can be cancelled.
+pub fn ranges(value: Datum) -> impl ExactSizeIterator<Item = Range> {
+    let ([mut lower, mut upper], mut is_empty) = ([pg_sys::RangeBound::default(); 2], false);
+    // SAFETY: both kinds of value start with a length and their own type, and a multirange goes on
+    // with the number of its ranges.
     unsafe {
         let value = value.unpacked::<pg_sys::RangeType>();
         let of = Type((*value).rangetypid);
-        #[cfg(not(feature = "pg13"))]
-        if of.cached(0).typtype as u8 == b'm' {
-            unsafe extern "C-unwind" {
-                fn multirange_deserialize(
-                    range_type: *mut pg_sys::TypeCacheEntry,
-                    multirange: *const pg_sys::RangeType,
-                    count: *mut i32,
-                    ranges: *mut *mut pg_sys::Datum,
-                );
-            }
-            let range_type = of.cached(pg_sys::TYPECACHE_MULTIRANGE_INFO).rngtype;
-            let (mut count, mut parts) = (0, ptr::null_mut());
-            super::try_raw(|| multirange_deserialize(range_type, value, &mut count, &mut parts));
-            return (0..count as usize)
-                .flat_map(|part| ranges(Datum::from_raw(*parts.add(part))))
-                .collect();
-        }
-        let (mut lower, mut upper, mut empty) = (Default::default(), Default::default(), false);
-        pg_sys::range_deserialize(
-            of.cached(pg_sys::TYPECACHE_RANGE_INFO),
-            value,
-            &mut lower,
-            &mut upper,
-            &mut empty,
-        );
-        let end = |end: pg_sys::RangeBound| {
-            ((!end.infinite).then_some(Datum::from_raw(end.val)), end.inclusive)
+        let is_multirange = of.cached(0).typtype as u8 == b'm';
+        let range_type = if is_multirange { version::range_of_multirange(of) } else { of };
+        let range_type = ptr::from_mut(range_type.cached(pg_sys::TYPECACHE_RANGE_INFO));
+        let count = if is_multirange {
+            value.add(1).cast::<u32>().read()
+        } else {
+            pg_sys::range_deserialize(range_type, value, &mut lower, &mut upper, &mut is_empty);
+            u32::from(!is_empty)
         };
-        if empty { Vec::new() } else { vec![[end(lower), end(upper)]] }
+        (0..count).map(move |index| {
+            check_for_interrupts();
+            let ends = match is_multirange {
+                true => version::multirange_bounds(range_type, value, index),
+                false => [lower, upper],
+            };
+            ends.map(|end| ((!end.infinite).then_some(Datum::from_raw(end.val)), end.inclusive))
+        })
     }
 }
 

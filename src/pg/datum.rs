@@ -80,6 +80,12 @@ impl Datum {
         }
     }
 
+    /// A `text` that should be one short word, cut short so that a long one costs no memory.
+    pub fn keyword(&self) -> String {
+        let text = self.bytes().trim_ascii();
+        String::from_utf8_lossy(&text[..text.len().min(64)]).into()
+    }
+
     /// A varlena with a full, aligned header, as the server's structures have.
     pub(super) fn unpacked<T>(self) -> *mut T {
         // SAFETY: the type is a varlena.

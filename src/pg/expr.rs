@@ -123,6 +123,9 @@ impl Expr {
                     .collect(),
                 filter: (!call.aggfilter.is_null()).then(|| Self::new(call.aggfilter)),
                 collation: Collation(call.inputcollid),
+                first_type: (!call.aggargtypes.is_null())
+                    .then(|| Type((*(*call.aggargtypes).elements).oid_value)),
+                is_partial: call.aggsplit & pg_sys::AGGSPLITOP_SKIPFINAL != 0,
             })
         }
     }
@@ -154,4 +157,8 @@ pub struct AggregateCall {
     pub args: Vec<Expr>,
     pub filter: Option<Expr>,
     pub collation: Collation,
+    /// The type that is aggregated, even where `args` has become a partial state.
+    pub first_type: Option<Type>,
+    /// Whether another node finishes the aggregate.
+    pub is_partial: bool,
 }

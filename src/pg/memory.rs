@@ -19,6 +19,9 @@ unsafe extern "C-unwind" {
 
 const MAX_ALIGN: usize = pg_sys::MAXIMUM_ALIGNOF as usize;
 
+/// A vector in a memory context, for whatever grows with the input.
+pub type List<T> = allocator_api2::vec::Vec<T, Context>;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Context(pg_sys::MemoryContext);
 

@@ -13,17 +13,20 @@ mod datum;
 pub mod expr;
 pub mod function;
 mod memory;
+mod text;
+pub mod version;
 
 pub(crate) use boundary::export;
 pub use boundary::{check_for_interrupts, check_stack_depth, enter, guard, try_raw, warn};
 pub use call::Call;
-pub use catalog::{Builtin, Collation, Layout, Shape, Type, enum_label, to_utf8};
-pub use config::{define_expthresh, set_config};
-pub use containers::{Array, JsonToken, Range, jsonb_tokens, ranges, row_fields};
+pub use catalog::{Builtin, Collation, Layout, Shape, Type, enum_label};
+pub use config::{define_expthresh, run_sql, set_config};
+pub use containers::{Array, JsonToken, jsonb_tokens, ranges, row_fields};
 pub use datum::{Datum, IntoSql, Varlena};
-pub use memory::{Context, prefetch};
+pub use memory::{Context, List, prefetch};
+pub use text::{print_by_default, to_utf8};
 
-pgrx::pg_module_magic!(name = c"hll", version = c"3.0.0");
+pgrx::pg_module_magic!(name = c"hll", version = c"3.1.0");
 
 #[unsafe(no_mangle)]
 extern "C-unwind" fn _PG_init() {

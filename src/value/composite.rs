@@ -4,7 +4,7 @@ use hll_sketch::HashFunction;
 
 use super::{Chain, Hasher, numeric, xxh3};
 use crate::error::Result;
-use crate::pg::{self, Array, Collation, Datum, JsonToken, Type};
+use crate::pg::{self, Array, Collation, Context, Datum, JsonToken, Type};
 
 pub fn array(value: Datum, elements: &mut Hasher) -> Result<u64> {
     let array = Array::new(value);
@@ -18,9 +18,9 @@ pub fn array(value: Datum, elements: &mut Hasher) -> Result<u64> {
 }
 
 pub fn ranges(value: Datum, bounds: &mut Hasher) -> Result<u64> {
-    let ranges: Vec<pg::Range> = pg::ranges(value);
+    let ranges = pg::ranges(value);
     let mut chain = Chain::default().then(ranges.len() as u64);
-    for &(bound, included) in ranges.as_flattened() {
+    for (bound, included) in ranges.flatten() {
         chain = chain.then(included.into()).then_value(bounds, bound)?;
     }
     Ok(chain.0)
@@ -50,7 +50,8 @@ pub fn jsonb(document: Datum) -> u64 {
         key: Option<u64>,
     }
     let tagged = |tag: u64, hash: u64| Chain::default().then(tag).then(hash).0;
-    let (mut open, mut outer, mut last) = (Open::default(), Vec::new(), 0);
+    let (mut open, mut outer, mut last) =
+        (Open::default(), pg::List::new_in(Context::current()), 0);
     for token in pg::jsonb_tokens(document) {
         let mut close = || std::mem::replace(&mut open, outer.pop().unwrap_or_default());
         last = match token {

@@ -80,9 +80,14 @@ impl Hasher {
             Rule::Name => of_text(value.cstring()),
             Rule::CaselessText => of_text(pg::Builtin::LOWER.call(*value).bytes()),
             Rule::CollatedText(ty, collation) => of(&scalar::collated_text(value, *ty, *collation)),
-            Rule::Enum(known) => *known
-                .entry(value.i32())
-                .or_insert_with(|| of_text(pg::enum_label(*value).cstring())),
+            Rule::Enum(known) => {
+                // A label's OID is even if it is in order, so the lowest bit says little.
+                let (label, slot) = (value.i32(), (value.i32() as usize >> 1) % known.len());
+                if known[slot].0 != label {
+                    known[slot] = (label, of_text(pg::enum_label(*value).cstring()));
+                }
+                known[slot].1
+            }
             Rule::Interval => of(&scalar::interval(value)),
             Rule::TimeWithZone => of(&scalar::time_with_zone(value)),
             Rule::TupleId => of(&scalar::tuple_id(value)),
@@ -96,7 +101,7 @@ impl Hasher {
             Rule::ServerHash(ty, collation) => {
                 of(&ty.extended_hash(*value, *collation).to_le_bytes())
             }
-            Rule::Printed(output) => of_text(output.call(*value).cstring()),
+            Rule::Printed(output) => of_text(pg::print_by_default(*output, *value).cstring()),
         })
     }
 }

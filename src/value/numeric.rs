@@ -4,6 +4,7 @@
 //! scale, which is all that tells 1.0 from 1.00, plays no part.
 
 use super::xxh3;
+use crate::pg::{Context, List};
 
 const SPECIAL: u16 = 0xc000;
 const SHORT: u16 = 0x8000;
@@ -28,7 +29,7 @@ pub fn hash(stored: &[u8]) -> u64 {
         return xxh3(&whole.to_le_bytes());
     }
     // An odd length, so that these bytes are never those of an integer.
-    let mut bytes = Vec::with_capacity(3 + 2 * digits.len());
+    let mut bytes = List::with_capacity_in(3 + 2 * digits.len(), Context::current());
     bytes.push(u8::from(negative));
     bytes.extend(weight.to_le_bytes());
     bytes.extend(digits.flat_map(u16::to_le_bytes));

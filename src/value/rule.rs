@@ -1,7 +1,5 @@
 //! Which rule each type is hashed by.
 
-use std::collections::HashMap;
-
 use hll_sketch::HashFunction;
 use pgrx::pg_sys as oid;
 
@@ -45,8 +43,8 @@ pub enum Rule {
     CaselessText,
     /// Text, `char(n)` or `name` under a nondeterministic collation.
     CollatedText(Type, Collation),
-    /// With the hashes of the labels seen so far.
-    Enum(HashMap<i32, u64>),
+    /// With the OIDs and the hashes of some labels that were seen.
+    Enum(Box<[(i32, u64); 256]>),
     Interval,
     TimeWithZone,
     TupleId,
@@ -94,7 +92,7 @@ impl Rule {
                 Shape::Array(element) => Self::Array(nested(element, collation)?),
                 Shape::Ranges(bound, collation) => Self::Ranges(nested(bound, collation)?),
                 Shape::Row => Self::Row(Vec::new()),
-                Shape::Enum => Self::Enum(HashMap::new()),
+                Shape::Enum => Self::Enum(Box::new([(0, 0); _])),
                 Shape::Scalar => return Self::for_other_scalar(declared, collation),
             },
         })

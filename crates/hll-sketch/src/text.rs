@@ -12,6 +12,8 @@ const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 /// Hexadecimal may be bare, follow `\x` or `0x`, or stand in `X'…'`. It may be in either case,
 /// with white space anywhere. The bytes are not checked to be a sketch.
 ///
+/// PostgreSQL's `COPY` wants `\\x` in its text format and `\x` in CSV. Both mix-ups are understood.
+///
 /// ```
 /// use allocator_api2::alloc::Global;
 ///
@@ -29,8 +31,13 @@ pub fn decode_in<A: Allocator>(text: &[u8], alloc: A) -> Result<Vec<u8, A>> {
     let trimmed = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text).trim_ascii();
     let only = |allowed: fn(&u8) -> bool| trimmed.iter().all(|c| allowed(c) || is_space(*c));
     match trimmed {
-        [b'\\' | b'0', b'x' | b'X', digits @ ..] | [b'x' | b'X', b'\'', digits @ .., b'\''] => {
-            decode_hex(digits, alloc)
+        [b'\\' | b'0', b'x' | b'X', digits @ ..]
+        | [b'\\', b'\\', b'x', digits @ ..]
+        | [b'x' | b'X', b'\'', digits @ .., b'\''] => decode_hex(digits, alloc),
+        [first, digits @ ..] if was_unescaped(*first, digits) => {
+            let mut bytes = decode_hex(digits, alloc)?;
+            bytes.insert(0, *first);
+            Ok(bytes)
         }
         _ if only(u8::is_ascii_hexdigit) => decode_hex(trimmed, alloc),
         _ if only(|c| c.is_ascii_alphanumeric() || b"+/=-_".contains(c)) => {
@@ -47,6 +54,12 @@ pub fn decode_in<A: Allocator>(text: &[u8], alloc: A) -> Result<Vec<u8, A>> {
 pub fn to_hex(bytes: &[u8]) -> String {
     let digit = |nibble: u8| char::from(b"0123456789abcdef"[usize::from(nibble)]);
     bytes.iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]).collect()
+}
+
+/// Whether this is what a text-format `COPY` makes of `\x118b7f`: the byte 0x11, and then `8b7f`.
+fn was_unescaped(first: u8, rest: &[u8]) -> bool {
+    let starts_a_sketch = matches!(first, 0x01..=0x03 | 0x10..=0x14 | 0x21..=0x24 | b'H');
+    starts_a_sketch && rest.len() >= 4 && rest.iter().all(u8::is_ascii_hexdigit)
 }
 
 /// With the bytes of a no-break space, in UTF-8 or Latin-1, which comes with text from web pages.

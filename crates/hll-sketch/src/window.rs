@@ -2,13 +2,32 @@
 //!
 //! A union cannot be undone, so the queue is two stacks. New sketches go on `back`, beside their
 //! running union. When `front` runs out, `back` is turned over onto it, and each entry becomes the
-//! union of itself and all that came after it. The whole is then two unions to join.
+//! union of itself and a run of those that came after it.
+//!
+//! For daily sketches the run is all of them, and the whole is two unions to join. That would turn
+//! 80,000 sketches of five values into 80,000 full ones, so small sketches take short runs:
+//!
+//! ```text
+//! front, newest first   a  b   c  d     e  f   g
+//! the entry holds       a  ab  c  abcd  e  ef  g      the union is g, ef and abcd
+//! ```
 
 use allocator_api2::alloc::{Allocator, Global};
 use allocator_api2::vec::Vec;
 
 use crate::sketch::zeroed;
 use crate::{Result, Sizes, Sketch, SketchRef, SparseLimit};
+
+/// The bytes that `front` may spend on runs that are longer than its sketches' sizes justify.
+const SPARE_BYTES: usize = 1 << 20;
+
+/// A stored union of consecutive sketches.
+#[derive(Debug)]
+struct Run<A: Allocator> {
+    stored: Vec<u8, A>,
+    /// How many entries of `front` lie below the run.
+    start: usize,
+}
 
 /// A queue of sketches that knows its union.
 ///
@@ -27,7 +46,7 @@ use crate::{Result, Sizes, Sketch, SketchRef, SparseLimit};
 /// ```
 #[derive(Debug)]
 pub struct Window<A: Allocator = Global> {
-    front: Vec<Vec<u8, A>, A>,
+    front: Vec<Run<A>, A>,
     back: Vec<Vec<u8, A>, A>,
     back_union: Option<Sketch<A>>,
     sizes: Sizes,
@@ -64,25 +83,51 @@ impl<A: Allocator + Clone> Window<A> {
     /// Removes the oldest sketch, if there is one.
     ///
     /// Now and then this merges the whole window, and calls `between_merges` as it goes.
-    pub fn pop(&mut self, mut between_merges: impl FnMut()) -> Result<()> {
+    pub fn pop(&mut self, between_merges: impl FnMut()) -> Result<()> {
         if self.front.is_empty() {
-            let alloc = self.back.allocator().clone();
-            let mut suffix = None;
-            self.back_union = None;
-            while let Some(stored) = self.back.pop() {
-                between_merges();
-                let union = Sketch::accumulate(
-                    &mut suffix,
-                    SketchRef::parse(&stored)?,
-                    self.sizes,
-                    &alloc,
-                )?;
-                union.settle();
-                self.front
-                    .push(union.encode(SparseLimit::Smaller, |len| zeroed(len, alloc.clone())));
-            }
+            self.turn_over(between_merges)?;
         }
         self.front.pop();
+        Ok(())
+    }
+
+    fn turn_over(&mut self, mut between_merges: impl FnMut()) -> Result<()> {
+        let alloc = self.back.allocator().clone();
+        // The last run, unpacked.
+        let mut last = None;
+        let mut spare = SPARE_BYTES;
+        self.back_union = None;
+        while let Some(stored) = self.back.pop() {
+            between_merges();
+            let mut run = Run { stored, start: self.front.len() };
+            let mut union = None;
+            while let Some(below) = run.start.checked_sub(1).map(|top| &self.front[top]) {
+                if 2 * below.stored.len() > 3 * run.stored.len() {
+                    let Some(left) = spare.checked_sub(below.stored.len()) else { break };
+                    spare = left;
+                }
+                let add = |union: &mut Option<Sketch<A>>, stored: &[u8]| {
+                    Sketch::accumulate(union, SketchRef::parse(stored)?, self.sizes, &alloc)
+                        .map(drop)
+                };
+                if union.is_none() && last.is_some() {
+                    union = last.take();
+                } else {
+                    add(&mut union, &below.stored)?;
+                }
+                if run.start == self.front.len() {
+                    add(&mut union, &run.stored)?;
+                }
+                if let Some(union) = &mut union {
+                    union.settle();
+                    run.stored =
+                        union.encode(SparseLimit::Smaller, |len| zeroed(len, alloc.clone()));
+                }
+                run.start = below.start;
+            }
+            last = union;
+            self.front.push(run);
+        }
         Ok(())
     }
 
@@ -95,13 +140,11 @@ impl<A: Allocator + Clone> Window<A> {
             let empty = Sketch::new_in(newer.params(), self.back.allocator().clone());
             union.insert(empty).merge_sketch(newer, self.sizes)?;
         }
-        if let Some(older) = self.front.last() {
-            Sketch::accumulate(
-                &mut union,
-                SketchRef::parse(older)?,
-                self.sizes,
-                self.back.allocator(),
-            )?;
+        let mut older = &self.front[..];
+        while let Some(run) = older.last() {
+            let stored = SketchRef::parse(&run.stored)?;
+            Sketch::accumulate(&mut union, stored, self.sizes, self.back.allocator())?;
+            older = &older[..run.start];
         }
         Ok(union)
     }

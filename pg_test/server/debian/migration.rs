@@ -35,7 +35,7 @@ fn assert_indexes_are_sound(db: &mut Db) {
 fn swapping_the_files_changes_nothing_and_every_version_then_updates() {
     let mut cluster =
         Cluster::start_new(&SYSTEM.copy().unwrap().with_peer().unwrap(), &[]).unwrap();
-    let before: Vec<_> = (10..=20)
+    let before: Vec<_> = (10..=21)
         .map(|minor| {
             let mut db = Db::create(&cluster, "");
             db.run(&format!("CREATE EXTENSION hll VERSION '2.{}'; {SCHEMA}", minor.min(17)));
@@ -122,13 +122,21 @@ fn pg_upgrade_to_18_carries_old_and_new_catalogs() {
     old.stop().unwrap();
     old.prefix.clone().with_ours().unwrap();
     old.start(&[]).unwrap();
+    // A damaged value that lives on only in the statistics, which pg_upgrade carries over.
+    let mut damaged = Db::create(&old, "");
+    damaged.run(r"CREATE EXTENSION hll VERSION '2.20'; CREATE TABLE t AS SELECT '\xdead'::bytea::hll h FROM generate_series(1, 9);
+                  ALTER EXTENSION hll UPDATE; ANALYZE t; DELETE FROM t");
+    assert_eq!(
+        damaged.get("SELECT most_common_vals FROM pg_stats WHERE tablename = 't'"),
+        r#"{"\\xdead"}"#
+    );
     let mut ours = Db::with_hll(&old);
     let new_features = "SELECT DISTINCT h, #h FROM mine ORDER BY h";
     ours.run("CREATE TABLE mine AS SELECT unnest(array[hll_agg(i), pfadd_agg(i), approx_set(i)]) h FROM generate_series(1, 9999) i;
               CREATE INDEX ON mine USING hash (h)");
     let (expected, expected_surface) = (ours.get(new_features), surface(&mut ours));
     // PostgreSQL 15.20 gives every column of any table an option that 18.6, being older, rejects.
-    for name in [&theirs.name, &ours.name] {
+    for name in [&theirs.name, &ours.name, &damaged.name] {
         Db::open(&old, name)
             .run("UPDATE pg_attribute SET attoptions = NULL WHERE attoptions::text ~ 'pg_attver'");
     }

@@ -83,8 +83,7 @@ fn register_interval(histogram: &Histogram, estimate: f64, z: f64) -> (f64, f64)
     // In simulation, this much more keeps the coverage from falling short.
     let z = z * (1.02 + 1.0 / m);
     let spread = z * (register_error(histogram, estimate).powi(2) + step * step / 12.0).sqrt();
-    // Each register that is set took a value of its own.
-    let lower = (estimate * (shift - spread).exp()).max(m - untouched);
+    let lower = (estimate * (shift - spread).exp()).max(histogram.nonzero());
     (lower.min(estimate), (estimate * (shift + spread).exp()).max(estimate))
 }
 

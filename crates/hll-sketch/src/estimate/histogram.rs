@@ -56,6 +56,11 @@ impl Histogram {
         self.size
     }
 
+    /// The registers that are set. Each took a value of its own, so the count is at least this.
+    pub(super) fn nonzero(&self) -> f64 {
+        self.m() - f64::from(self.counts[0])
+    }
+
     /// The number of registers, which the literature calls m.
     pub(super) fn m(&self) -> f64 {
         self.size.registers() as f64

@@ -92,6 +92,15 @@ impl Tally {
         self.estimate(Estimator::default())
     }
 
+    /// [`Tally::estimate`] with the digits of version 3.0.0, for indexes that hold them. Its
+    /// default estimator could fall just below the number of registers that are set.
+    pub fn estimate_as_in_3_0(&self, estimator: Estimator) -> f64 {
+        match (self, estimator) {
+            (Self::Registers(histogram), Estimator::Improved) => improved::estimate(histogram),
+            _ => self.estimate(estimator),
+        }
+    }
+
     /// The count by `estimator`, which only matters once the sketch holds registers.
     pub fn estimate(&self, estimator: Estimator) -> f64 {
         match self {
@@ -100,7 +109,7 @@ impl Tally {
                 (-TOKEN_CELLS * (-(*count as f64) / TOKEN_CELLS).ln_1p()).round()
             }
             Self::Registers(histogram) => match estimator {
-                Estimator::Improved => improved::estimate(histogram),
+                Estimator::Improved => improved::estimate(histogram).max(histogram.nonzero()),
                 Estimator::Classic => loglog::classic(histogram),
                 Estimator::Raw => loglog::raw(histogram),
                 Estimator::LogLog => loglog::loglog(histogram),

@@ -114,3 +114,18 @@ fn a_window_merges_each_sketch_once_on_its_way_out_whatever_its_length() {
         assert!((2000 - length..=2000).contains(&merges), "{merges} merges for {length}");
     }
 }
+
+#[test]
+fn a_long_window_of_small_sketches_has_the_union_of_what_is_in_it() {
+    let (params, mut window) = (xxh3(14, 5), Window::new(Sizes::MustMatch));
+    for row in 0..9000_u64 {
+        window.push(&of_range(params, 0, 5 * row..5 * row + 5).to_bytes()).unwrap();
+        if row >= 3000 {
+            window.pop(|| ()).unwrap();
+        }
+        if row % 37 == 0 {
+            let expected = of_range(params, 0, 5 * row.saturating_sub(2999)..5 * row + 5);
+            assert_eq!(window.union().unwrap(), Some(expected));
+        }
+    }
+}
