@@ -13,7 +13,6 @@
 //! pg           the server behind safe types
 //! ```
 
-#[allow(unsafe_code)]
 mod batch;
 mod error;
 mod functions;

@@ -1,10 +1,12 @@
 //! An `hll` value in and out, and what each aggregate builds.
 
-use hll_sketch::{HashFunction, Params, Size, Sizes, SketchRef, SparseLimit, redis, trino};
+pub use hll_sketch::Params;
+use hll_sketch::{HashFunction, Size, Sizes, SketchRef, SparseLimit, redis, trino};
 use pgrx::pg_sys::{self, Oid};
 
 use crate::error::Result;
-use crate::pg::function::{is_built_in, our_symbol, support_functions};
+use crate::pg::aggregate::Definition;
+use crate::pg::function::{is_built_in, our_symbol};
 use crate::pg::{self, Context, Datum, Varlena};
 use crate::settings;
 
@@ -134,33 +136,37 @@ impl<'a> HashList<'a> {
     }
 }
 
-/// What an aggregate does, for those that the batch scan can compute.
+/// What one of our aggregates does.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Aggregate {
+pub enum Role {
     Build(Builder),
     Union(Sizes),
-    Count,
 }
 
-const COUNT_ROWS: Oid = Oid::from_u32(2803);
-const COUNT_VALUES: Oid = Oid::from_u32(2147);
-
-pub fn aggregate(function: Oid) -> Option<Aggregate> {
-    if is_built_in(function) {
-        return matches!(function, COUNT_ROWS | COUNT_VALUES).then_some(Aggregate::Count);
-    }
-    let (transition, serialize) = support_functions(function)?;
-    let aggregate = match our_symbol(transition)? {
-        symbol if symbol.starts_with("hll_add_trans") => Aggregate::Build(Builder::HllAddAgg),
-        "hll_agg_trans" => Aggregate::Build(Builder::HllAgg),
-        "hll_approx_distinct_trans" => Aggregate::Build(Builder::ApproxDistinct),
-        "hll_approx_set_trans" => Aggregate::Build(Builder::ApproxSet),
-        "hll_pfadd_trans" => Aggregate::Build(Builder::PfaddAgg),
-        "hll_union_trans" => Aggregate::Union(Sizes::MustMatch),
-        "hll_merge_trans" => Aggregate::Union(Sizes::Fold),
+/// Knows an aggregate by its functions' C symbols, which renaming it or moving it does not change.
+/// So it also knows one that a user has put together from them.
+pub fn role(aggregate: Oid) -> Option<Role> {
+    let definition = (!is_built_in(aggregate)).then(|| Definition::of(aggregate))??;
+    let role = match our_symbol(definition.transition)? {
+        symbol if symbol.starts_with("hll_add_trans") => Role::Build(Builder::HllAddAgg),
+        "hll_agg_trans" => Role::Build(Builder::HllAgg),
+        "hll_approx_distinct_trans" => Role::Build(Builder::ApproxDistinct),
+        "hll_approx_set_trans" => Role::Build(Builder::ApproxSet),
+        "hll_pfadd_trans" => Role::Build(Builder::PfaddAgg),
+        "hll_union_trans" => Role::Union(Sizes::MustMatch),
+        "hll_merge_trans" => Role::Union(Sizes::Fold),
         _ => return None,
     };
-    // An aggregate without a serial function is never split, so the scan is never offered for it.
-    (serialize == pg_sys::InvalidOid || our_symbol(serialize) == Some("hll_serialize"))
-        .then_some(aggregate)
+    let combine =
+        if role == Role::Union(Sizes::Fold) { "hll_merge_internal" } else { "hll_union_internal" };
+    // An aggregate that lacks one of these is never split, so the scan is never offered for it.
+    let parts = [
+        (definition.serial, "hll_serialize"),
+        (definition.deserial, "hll_deserialize"),
+        (definition.combine, combine),
+    ];
+    let is_ours = |(function, symbol): (Oid, &str)| {
+        function == pg_sys::InvalidOid || our_symbol(function) == Some(symbol)
+    };
+    parts.into_iter().all(is_ours).then_some(role)
 }

@@ -1,32 +1,38 @@
-//! The scan's loop: gather groups until the table or the memory runs out, emit them, start afresh.
+//! The scan's loop: gather groups until the rows or the memory run out, emit them, start afresh.
+//!
+//! Emitting early is a flush. Finalize Aggregate joins a group's pieces, so nothing here spills.
 
-use std::mem::ManuallyDrop;
 use std::ops::Range;
 
-use allocator_api2::vec::Vec as ContextVec;
-use pgrx::pg_sys::{self, HeapTupleHeader};
-
-use super::{NAME, Row};
-use crate::batch::accumulate::Aggregate;
-use crate::batch::accumulate::hash_log::BUCKET;
-use crate::batch::accumulate::states::States;
-use crate::batch::expr::filter::Filter;
-use crate::batch::expr::operand::Batch;
-use crate::batch::groups::{Group, Groups, Key};
-use crate::batch::source::heap::Heap;
+use super::accumulate::{Accumulator, Aggregate, BUCKET};
+use super::expr::{Condition, Flow, Program, Stop, Value, Workspace};
+use super::groups::{EachRow, Group, Grouper, Hashed};
+use super::source::Source;
 use crate::error::Result;
-use crate::pg::expr::{Expr, members};
-use crate::pg::{self, Context, Datum};
+use crate::pg::aggregate::Host;
+use crate::pg::expr::Expr;
+use crate::pg::{self, Arena, Datum, Evaluator, Layout};
 
-/// After a flush of fewer rows for each group than this, hashes are logged and not sketched.
-const LOG_BELOW_ROWS_PER_GROUP: u64 = 32;
-/// A log whose groups all fit is emitted a slice at a time, in turn, starting when all but a slice
-/// of the memory is used. Each group then waits nearly twice as long as if all went at once.
+/// When groups are scattered over the table and their keys all fit, an eighth of them is emitted
+/// at a time, in turn. Memory then stays full, where emptying it would leave it half full on
+/// average, so each state that is emitted holds nearly twice the rows.
 pub const SLICES: usize = 8;
 /// Keeps the number of groups within 32 bits.
 const MAX_MEMORY: usize = 16 << 30;
+/// What the values of the rows in hand may take. One row may always take what it needs.
+const BATCH_BYTES: usize = 1 << 20;
+/// After a flush that joined hardly any rows, this many times as many are passed on singly.
+const PASS_ON_FACTOR: u64 = 32;
 
-/// The work done since the last report, for EXPLAIN ANALYZE.
+/// What the plan asks of the scan, in terms of its `inputs`.
+pub struct Task {
+    pub keys: Vec<Expr>,
+    pub aggregates: Vec<Expr>,
+    pub conditions: Vec<Expr>,
+    pub inputs: Vec<Expr>,
+}
+
+/// The work done since it was last asked for, for EXPLAIN ANALYZE.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Progress {
     pub rows: u64,
@@ -35,211 +41,270 @@ pub struct Progress {
 }
 
 pub struct Engine {
-    heap: Heap,
-    batch: Batch,
-    filters: Vec<Filter>,
-    keys: Vec<Key>,
+    pub source: Box<dyn Source>,
+    pub progress: Progress,
+    program: Program,
+    inputs: usize,
+    /// Each with the number of inputs that it needs.
+    conditions: Vec<(Condition, usize)>,
+    keys: Vec<Value>,
+    key_layouts: Vec<Layout>,
     aggregates: Vec<Aggregate>,
-    page: Page,
-    memory: pg_sys::MemoryContext,
-    /// All of it is in `memory`, and goes when that is reset.
-    gathered: Option<ManuallyDrop<Gathered>>,
-    prefer_log: bool,
+    host: Host,
+    memory: Memory,
+    scan: Option<Scan>,
+    round: Option<Round>,
     is_exhausted: bool,
 }
 
-/// Buffers for the page in hand.
-#[derive(Default)]
-struct Page {
-    tuples: Vec<HeapTupleHeader>,
-    selected: Vec<Row>,
-    groups: Vec<Group>,
+pub struct Memory {
+    limit: usize,
+    pub groups: Arena,
+    scan: Arena,
+    batch: Arena,
+    row: Arena,
 }
 
-struct Gathered {
-    groups: Groups,
-    states: ContextVec<States, Context>,
+/// One pass over the source.
+struct Scan {
+    work: Workspace,
+    groups: Vec<Group>,
+    /// The rows of the source's batch that are still to do.
+    left: Range<usize>,
+    /// How many of them are taken at once, which falls when values are large.
+    stride: usize,
+    /// How many more rows to pass on without looking for equal keys.
+    to_pass_on: u64,
+    /// Whether the last round found keys that come again, so that slices are worth a try.
+    may_slice: bool,
+}
+
+/// The groups since the last time that all were emitted. They are in the groups' arena.
+struct Round {
+    grouper: &'static mut dyn Grouper,
+    states: Vec<&'static mut dyn Accumulator>,
     rows: u64,
     /// The groups that are still to be emitted before reading on.
     due: Range<usize>,
-    /// The memory in use at which the next slice is due. `None` once all groups are due.
-    next_slice_at: Option<usize>,
+    /// The memory in use at which the next slice is due.
+    next_slice_at: usize,
     /// The groups before this one have been emitted at least once.
     announced: usize,
+    is_last_flush: bool,
+}
+
+impl Memory {
+    pub fn new(evaluator: &Evaluator) -> Self {
+        let limit = pg::hash_memory_limit().min(MAX_MEMORY);
+        Self {
+            limit,
+            // Blocks that are small beside the limit, so that the last does not overshoot it by much.
+            groups: Arena::new(c"HllBatchScan groups", limit / 256),
+            scan: Arena::new(c"HllBatchScan memos", 64 << 10),
+            batch: Arena::new(c"HllBatchScan values", 64 << 10),
+            row: evaluator.row_memory(),
+        }
+    }
 }
 
 impl Engine {
-    /// # Safety
-    ///
-    /// `targets` must be the target list that `path` made for `table`, which must be open, and the
-    /// result must not be used after `estate`'s execution.
-    pub unsafe fn new(
-        estate: *mut pg_sys::EState,
-        table: pg_sys::Relation,
-        targets: *mut pg_sys::List,
+    pub fn new(
+        task: &Task,
+        source: Box<dyn Source>,
+        evaluator: Evaluator,
+        host: Host,
+        memory: Memory,
     ) -> Result<Self> {
-        // SAFETY: the caller's promise.
-        unsafe {
-            let batch = Batch::new(estate, table, Expr::new(targets));
-            let (mut filters, mut keys, mut aggregates) = (Vec::new(), Vec::new(), Vec::new());
-            for entry in members::<pg_sys::TargetEntry>(targets) {
-                let expr = Expr::new((*entry).expr);
-                match expr.aggregate() {
-                    Some(call) => aggregates.push(Aggregate::new(&batch, &call)?),
-                    None if (*entry).resjunk => filters.push(Filter::new(&batch, expr)),
-                    None => {
-                        keys.push(Key { operand: batch.prepare(expr), layout: expr.ty().layout() })
-                    }
-                }
-            }
-            // Blocks that are small beside the limit, so that the last does not overshoot it by much.
-            let (least, most) = (
-                pg_sys::ALLOCSET_DEFAULT_INITSIZE as usize,
-                pg_sys::ALLOCSET_DEFAULT_MAXSIZE as usize,
-            );
-            let block = (memory_limit() / 256).next_power_of_two().clamp(least, most);
-            let memory = pg_sys::AllocSetContextCreateInternal(
-                (*estate).es_query_cxt,
-                NAME.as_ptr(),
-                0,
-                least,
-                block,
-            );
-            let heap = Heap::new(estate, table);
-            Ok(Self {
-                heap,
-                batch,
-                filters,
-                keys,
-                aggregates,
-                page: Page::default(),
-                memory,
-                gathered: None,
-                prefer_log: false,
-                is_exhausted: false,
-            })
-        }
-    }
-
-    pub fn heap(&mut self) -> &mut Heap {
-        &mut self.heap
-    }
-
-    /// Gives back the scan and the groups. The next row asked for starts from the beginning.
-    pub fn restart(&mut self) {
-        self.heap.close();
-        self.discard();
-        self.aggregates.iter_mut().for_each(Aggregate::restart);
-        self.is_exhausted = false;
-    }
-
-    /// Reads on until a group is due, or there is no more to read.
-    #[inline]
-    pub fn advance(&mut self) -> Result<Progress> {
-        let mut progress = Progress::default();
-        while !self.gathered.as_deref_mut().is_some_and(Gathered::skip_to_news) {
-            if self.gathered.as_ref().is_some_and(|gathered| gathered.next_slice_at.is_none()) {
-                self.discard();
-            }
-            if self.is_exhausted {
-                break;
-            }
-            self.gather(&mut progress)?;
-        }
-        Ok(progress)
-    }
-
-    /// Passes the next group's keys and states to `put`, and returns whether there was a group.
-    pub fn emit(&mut self, put: &mut impl FnMut(Option<Datum>)) -> bool {
-        let Some(gathered) = self.gathered.as_deref_mut() else { return false };
-        let Some(group) = gathered.due.next() else { return false };
-        gathered.announced = gathered.announced.max(group + 1);
-        gathered.groups.emit(&self.keys, group, put);
-        gathered.states.iter_mut().for_each(|states| put(states.take(group)));
-        true
-    }
-
-    fn discard(&mut self) {
-        self.gathered = None;
-        // SAFETY: nothing that was in the context is left.
-        unsafe { pg_sys::MemoryContextReset(self.memory) };
-    }
-
-    fn start_afresh(&self, limit: usize) -> ManuallyDrop<Gathered> {
-        // SAFETY: `discard` forgets all that is made here before it resets the context.
-        let memory = unsafe { Context::from_raw(self.memory) };
-        let mut states = ContextVec::new_in(memory);
-        states.extend(
-            self.aggregates.iter().map(|aggregate| aggregate.new_states(memory, self.prefer_log)),
-        );
-        let next_slice_at = Some(if self.prefer_log { limit - limit / SLICES } else { limit });
-        ManuallyDrop::new(Gathered {
-            groups: Groups::new(memory),
-            states,
-            rows: 0,
-            due: 0..0,
-            next_slice_at,
-            announced: 0,
+        let mut program = Program::new(evaluator, task.inputs.len());
+        task.conditions.iter().chain(&task.keys).for_each(|&expr| program.check_privileges(expr));
+        let conditions = task
+            .conditions
+            .iter()
+            .map(|&expr| (program.condition(expr), program.inputs_needed(expr)));
+        Ok(Self {
+            source,
+            progress: Progress::default(),
+            inputs: task.inputs.len(),
+            conditions: conditions.collect(),
+            keys: task.keys.iter().map(|&key| program.value(key)).collect(),
+            key_layouts: task.keys.iter().map(|key| key.ty().layout()).collect(),
+            aggregates: task
+                .aggregates
+                .iter()
+                .map(|&call| Aggregate::new(&mut program, host, call))
+                .collect::<Result<_>>()?,
+            program,
+            host,
+            memory,
+            scan: None,
+            round: None,
+            is_exhausted: false,
         })
     }
 
-    /// Reads pages until some groups are due, or the table ends.
-    fn gather(&mut self, progress: &mut Progress) -> Result<()> {
-        let limit = memory_limit();
-        let mut gathered = self.gathered.take().unwrap_or_else(|| self.start_afresh(limit));
-        while gathered.due.is_empty() && !self.is_exhausted {
-            pg::check_for_interrupts();
-            if !self.heap.next_page(&mut self.page.tuples) {
-                self.is_exhausted = true;
-                gathered.make_all_due();
-                break;
-            }
-            // SAFETY: the rows are pinned until the next page. After an error the server chooses
-            // the current context for itself. The groups' context is live, and has no children.
-            let used = unsafe {
-                self.batch.columns.load(&self.page.tuples);
-                let previous = pg_sys::MemoryContextSwitchTo(self.batch.row_memory);
-                self.add_page(&mut gathered)?;
-                pg_sys::MemoryContextSwitchTo(previous);
-                (*self.memory).mem_allocated
-            };
-            progress.rows += self.page.tuples.len() as u64;
-            progress.filtered += (self.page.tuples.len() - self.page.selected.len()) as u64;
+    /// Gives back all that it holds. The next row asked for starts from the beginning.
+    pub fn restart(&mut self) {
+        self.source.restart();
+        self.release();
+        self.is_exhausted = false;
+    }
 
-            // One group cannot be made smaller by emitting it.
-            let groups = gathered.groups.len();
-            if groups > 1 && used > limit {
-                self.prefer_log = gathered.rows / (groups as u64) < LOG_BELOW_ROWS_PER_GROUP;
-                gathered.make_all_due();
-            } else if groups > 1 && gathered.next_slice_at.is_some_and(|mark| used > mark) {
-                gathered.make_slice_due(used);
+    fn release(&mut self) {
+        (self.scan, self.round) = (None, None);
+        self.host.discard_states();
+        self.memory.scan.reset();
+        self.memory.batch.reset();
+    }
+
+    /// Reads on until a group is due, and returns whether one is.
+    #[inline]
+    pub fn advance(&mut self) -> Result<bool> {
+        while !self.round.as_mut().is_some_and(Round::skip_to_news) {
+            if self.is_exhausted {
+                self.release();
+                return Ok(false);
             }
-            progress.flushes += u64::from(!gathered.due.is_empty());
+            self.gather()?;
         }
-        self.gathered = Some(gathered);
+        Ok(true)
+    }
+
+    /// Writes the keys and then the states of the group that is due.
+    pub fn emit(&mut self, out: &mut [Option<Datum>]) {
+        let Some((group, round)) =
+            self.round.as_mut().and_then(|round| Some((round.due.next()?, round)))
+        else {
+            return;
+        };
+        round.announced = round.announced.max(group + 1);
+        let (keys, states) = out.split_at_mut(self.keys.len());
+        round.grouper.keys(group, keys);
+        states
+            .iter_mut()
+            .zip(&mut round.states)
+            .for_each(|(out, states)| *out = states.take(group));
+    }
+
+    /// Reads until some groups are due, or the rows end.
+    fn gather(&mut self) -> Result<()> {
+        let mut scan = self.scan.take().unwrap_or_else(|| Scan {
+            work: Workspace::new(&self.program, self.memory.scan.context(), self.memory.batch),
+            groups: Vec::new(),
+            left: 0..0,
+            stride: usize::MAX,
+            to_pass_on: 0,
+            may_slice: false,
+        });
+        let unfinished = self.round.take().filter(|round| !round.is_last_flush);
+        let mut round = unfinished.unwrap_or_else(|| self.start_round(&scan));
+        while round.due.is_empty() && !self.is_exhausted {
+            pg::check_for_interrupts();
+            if scan.left.is_empty() {
+                scan.left = 0..self.source.next_batch();
+            }
+            if scan.left.is_empty() {
+                self.is_exhausted = true;
+                round.make_all_due();
+            } else if self.evaluate_some(&mut scan)? {
+                self.accumulate(&mut scan, &mut round)?;
+                self.flush_if_due(&mut scan, &mut round);
+            }
+        }
+        (self.scan, self.round) = (Some(scan), Some(round));
         Ok(())
     }
 
-    fn add_page(&mut self, gathered: &mut Gathered) -> Result<()> {
-        let Page { tuples, selected, groups } = &mut self.page;
-        selected.clear();
-        selected.extend(0..tuples.len() as Row);
-        self.filters.iter().for_each(|filter| filter.apply(&self.batch, selected));
-        if !selected.is_empty() {
-            gathered.rows += selected.len() as u64;
-            groups.resize(tuples.len(), 0);
-            gathered.groups.assign(&self.keys, &self.batch, selected, groups);
-            for (aggregate, states) in self.aggregates.iter_mut().zip(&mut gathered.states) {
-                states.make_room(gathered.groups.len());
-                aggregate.feed(&self.batch, selected, groups, states)?;
+    fn start_round(&mut self, scan: &Scan) -> Round {
+        self.host.discard_states();
+        let (memory, limit) = (self.memory.groups.context(), self.memory.limit);
+        let can_slice =
+            scan.may_slice && self.aggregates.iter().all(Aggregate::frees_what_is_taken);
+        Round {
+            grouper: match scan.to_pass_on {
+                0 => memory.leak(Hashed::new(&self.key_layouts, memory)),
+                _ => memory.leak(EachRow::new(memory)),
+            },
+            states: self.aggregates.iter().map(|aggregate| aggregate.start(memory)).collect(),
+            rows: 0,
+            due: 0..0,
+            next_slice_at: if can_slice { limit - limit / SLICES } else { limit },
+            announced: 0,
+            is_last_flush: false,
+        }
+    }
+
+    /// Works out every value of the next rows, and returns whether any row is selected. Nothing has
+    /// been accumulated yet, so if the values are too large it can start again with fewer rows.
+    fn evaluate_some(&mut self, scan: &mut Scan) -> Result<bool> {
+        loop {
+            let count = scan.left.len().min(scan.stride);
+            let allowed = if count == 1 { usize::MAX } else { BATCH_BYTES };
+            scan.work.open(scan.left.end, scan.left.start..scan.left.start + count, allowed);
+            match self.evaluate(&mut scan.work, scan.to_pass_on == 0) {
+                Err(Stop::Failed(error)) => return Err(error),
+                Err(Stop::TooLarge) => scan.stride = count / 2,
+                Ok(()) => {
+                    if scan.work.taken < BATCH_BYTES / 4 {
+                        scan.stride = scan.stride.saturating_mul(2);
+                    }
+                    scan.left.start += count;
+                    self.progress.rows += count as u64;
+                    self.progress.filtered += (count - scan.work.selected.len()) as u64;
+                    return Ok(!scan.work.selected.is_empty());
+                }
             }
         }
-        self.batch.release();
-        Ok(())
+    }
+
+    fn evaluate(&mut self, work: &mut Workspace, joins_rows: bool) -> Flow {
+        self.source.open();
+        for (condition, needed) in &self.conditions {
+            self.source.load(&mut work.columns[..*needed], &work.selected);
+            work.select(&self.program, condition)?;
+        }
+        self.source.load(&mut work.columns[..self.inputs], &work.selected);
+        self.keys.iter().try_for_each(|&key| work.complete(&self.program, key))?;
+        let weigh = joins_rows && !self.keys.is_empty();
+        self.aggregates
+            .iter_mut()
+            .try_for_each(|aggregate| aggregate.prepare(&self.program, work, weigh))
+    }
+
+    fn accumulate(&self, scan: &mut Scan, round: &mut Round) -> Result<()> {
+        let Workspace { columns, selected, .. } = &scan.work;
+        let keys: Vec<_> = self.keys.iter().map(|&key| &columns[key]).collect();
+        scan.groups.resize(scan.left.end, 0);
+        round.grouper.assign(&keys, selected, &mut scan.groups);
+        round.rows += selected.len() as u64;
+        let groups = (&scan.groups[..], round.grouper.len());
+        let mut pairs = self.aggregates.iter().zip(&mut round.states);
+        pairs.try_for_each(|(aggregate, states)| {
+            aggregate.feed(*states, columns, groups, self.memory.row)
+        })
+    }
+
+    fn flush_if_due(&mut self, scan: &mut Scan, round: &mut Round) {
+        let (groups, used) = (round.grouper.len() as u64, self.memory.groups.size());
+        if scan.to_pass_on > 0 {
+            scan.to_pass_on = scan.to_pass_on.saturating_sub(round.rows);
+            round.make_all_due();
+        } else if groups <= 1 || used <= round.next_slice_at {
+            // One group cannot be made smaller by emitting it.
+            return;
+        } else if used <= self.memory.limit {
+            round.make_slice_due(used);
+        } else {
+            let inflates = self.aggregates.iter().any(Aggregate::inflates_rows);
+            let has_paid = 4 * round.rows >= groups * if inflates { 16 } else { 5 };
+            scan.to_pass_on = if has_paid { 0 } else { PASS_ON_FACTOR * round.rows };
+            scan.may_slice = has_paid;
+            round.make_all_due();
+        }
+        self.progress.flushes += 1;
     }
 }
 
-impl Gathered {
+impl Round {
     /// Passes over groups that have gained nothing since they were emitted. Returns whether one is due.
     fn skip_to_news(&mut self) -> bool {
         let mut is_stale = |group| {
@@ -250,21 +315,15 @@ impl Gathered {
     }
 
     fn make_all_due(&mut self) {
-        (self.due, self.next_slice_at) = (0..self.groups.len(), None);
+        let groups = if self.rows == 0 { 0 } else { self.grouper.len() };
+        (self.due, self.is_last_flush) = (0..groups, true);
     }
 
     /// The room that the slice frees is used again before the memory in use grows past `used`.
     fn make_slice_due(&mut self, used: usize) {
-        let groups = self.groups.len();
+        let groups = self.grouper.len();
         let start = self.due.end % groups / BUCKET * BUCKET;
-        (self.due, self.next_slice_at) = (
-            start..groups.min(start + groups.div_ceil(SLICES).next_multiple_of(BUCKET)),
-            Some(used),
-        );
+        self.due = start..groups.min(start + groups.div_ceil(SLICES).next_multiple_of(BUCKET));
+        self.next_slice_at = used;
     }
-}
-
-fn memory_limit() -> usize {
-    // SAFETY: it reads two settings.
-    unsafe { pg_sys::get_hash_memory_limit() }.min(MAX_MEMORY)
 }

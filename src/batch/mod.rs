@@ -1,24 +1,25 @@
-//! The batch scan: a plan node that reads a heap a page at a time, and emits partial aggregate
-//! states for the server's own Finalize Aggregate.
+//! The batch scan: a plan node that works on a few hundred rows at a time, and emits partial
+//! aggregate states for the server's own Finalize Aggregate.
+//!
+//! ```text
+//! source → expr (conditions, keys, arguments) → groups → accumulate → partial states
+//! ```
+//!
+//! `node` joins it to the executor, and `engine` runs that loop. `subtotals` is a second, small
+//! node, which repeats the states for each grouping set.
 
 mod accumulate;
 mod engine;
 mod expr;
 mod groups;
+#[allow(unsafe_code)]
 mod node;
+#[allow(unsafe_code)]
 mod source;
+#[allow(unsafe_code)]
+pub mod subtotals;
 
-pub use accumulate::hash_log::LOGGED_HASH_BYTES;
+pub use accumulate::LOGGED_HASH_BYTES;
 pub use engine::SLICES;
-pub use node::{SCAN_METHODS, register};
-
-pub const NAME: &std::ffi::CStr = c"HllBatchScan";
-
-/// The number of a visible row on the page in hand.
-type Row = u16;
-
-/// A table of the server's callbacks, which can be a static since it never changes.
-pub struct Methods<T>(pub T);
-
-// SAFETY: the backend has one thread, and nothing writes to the table.
-unsafe impl<T> Sync for Methods<T> {}
+pub use expr::{is_simple_comparison, time_buckets};
+pub use node::{METHODS, NAME, Recipe, register};

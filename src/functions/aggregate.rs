@@ -7,7 +7,7 @@ use super::estimate;
 use super::mistakes::{self, SizeWatch};
 use crate::error::Result;
 use crate::pg::{Call, Datum, export};
-use crate::sketch::{self, Aggregate, Builder, HashList, Sketch, serialize};
+use crate::sketch::{self, Builder, HashList, Role, Sketch, serialize};
 use crate::value::Hasher;
 
 export!(
@@ -111,7 +111,7 @@ fn combine(call: &Call) -> Result<Option<Datum>> {
     let Some(partial) = call.nullable(1) else { return Ok(call.nullable(0).copied()) };
     let builds_sketches = || {
         let Some(aggregate) = call.aggregate() else { return Ok(false) };
-        let Some(Aggregate::Build(builder)) = sketch::aggregate(aggregate.function) else {
+        let Some(Role::Build(builder)) = sketch::role(aggregate.function) else {
             return Ok(false);
         };
         if let Some(ty) = aggregate.first_type.filter(|_| builder != Builder::HllAddAgg) {

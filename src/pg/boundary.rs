@@ -124,6 +124,21 @@ pub fn check_for_interrupts() {
     }
 }
 
+/// [`check_for_interrupts`] for a loop that runs under [`try_raw`].
+///
+/// # Safety
+///
+/// The caller must have made a guard.
+#[inline(always)]
+pub(super) unsafe fn check_for_interrupts_raw() {
+    // SAFETY: as above, and the caller's promise.
+    unsafe {
+        if (&raw const pg_sys::InterruptPending).read_volatile() != 0 {
+            ProcessInterrupts();
+        }
+    }
+}
+
 pub fn check_stack_depth() {
     // SAFETY: it takes nothing.
     unsafe { pg_sys::check_stack_depth() }

@@ -19,6 +19,17 @@ pub enum Layout {
     CString,
 }
 
+impl Layout {
+    /// The length as the catalogs have it.
+    pub fn len(self) -> i32 {
+        match self {
+            Self::ByValue(len) | Self::ByReference(len) => len as i32,
+            Self::Varlena => -1,
+            Self::CString => -2,
+        }
+    }
+}
+
 /// What a type is made of.
 pub enum Shape {
     Scalar,
@@ -44,10 +55,15 @@ impl Type {
 
     pub fn layout(self) -> Layout {
         let entry = self.cached(0);
-        match entry.typlen {
+        Self::layout_of(entry.typlen, entry.typbyval)
+    }
+
+    /// From the two columns that the catalogs have for it.
+    pub fn layout_of(len: i16, is_by_value: bool) -> Layout {
+        match len {
             -1 => Layout::Varlena,
             -2 => Layout::CString,
-            len if entry.typbyval => Layout::ByValue(len as usize),
+            len if is_by_value => Layout::ByValue(len as usize),
             len => Layout::ByReference(len as usize),
         }
     }

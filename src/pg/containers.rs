@@ -51,16 +51,23 @@ impl Array {
 
     /// A `smallint[]` of one dimension.
     pub fn of_smallints(values: impl ExactSizeIterator<Item = i16>) -> Datum {
+        Self::of_words(pg_sys::INT2OID, values.map(i16::to_ne_bytes))
+    }
+
+    pub fn of_bigints(values: [i64; 2]) -> Datum {
+        Self::of_words(pg_sys::INT8OID, values.into_iter().map(i64::to_ne_bytes))
+    }
+
+    fn of_words<const N: usize>(
+        element: pg_sys::Oid,
+        words: impl ExactSizeIterator<Item = [u8; N]>,
+    ) -> Datum {
         // The dimension count, no null bitmap, the element type, the length and the lower bound.
-        let header = [1, 0, pg_sys::INT2OID.to_u32(), values.len() as u32, 1].map(u32::to_ne_bytes);
-        let mut array = Varlena::zeroed(size_of_val(&header) + 2 * values.len());
+        let header = [1, 0, element.to_u32(), words.len() as u32, 1].map(u32::to_ne_bytes);
+        let mut array = Varlena::zeroed(size_of_val(&header) + N * words.len());
         let (head, body) = array.as_mut().split_at_mut(size_of_val(&header));
         head.copy_from_slice(header.as_flattened());
-        body.as_chunks_mut()
-            .0
-            .iter_mut()
-            .zip(values)
-            .for_each(|(slot, value)| *slot = value.to_ne_bytes());
+        body.as_chunks_mut().0.iter_mut().zip(words).for_each(|(slot, word)| *slot = word);
         array.into()
     }
 }

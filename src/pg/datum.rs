@@ -5,7 +5,7 @@ use std::slice;
 
 use pgrx::{pg_sys, varlena};
 
-use super::Context;
+use super::{Context, Layout};
 
 const VARLENA_HEADER: usize = pg_sys::VARHDRSZ;
 
@@ -78,6 +78,62 @@ impl Datum {
             };
             slice::from_raw_parts(value.cast::<u8>().add(header), len - header)
         }
+    }
+
+    /// A value's bytes as they are stored, with their header. One that is toasted stays so.
+    #[inline(always)]
+    pub fn stored(&self, layout: Layout) -> &[u8] {
+        // SAFETY: the value has that layout.
+        unsafe {
+            let start = self.0.cast_mut_ptr::<u8>();
+            let len = match layout {
+                Layout::ByValue(_) => return &[],
+                Layout::ByReference(len) => len,
+                Layout::CString => self.cstring().len() + 1,
+                Layout::Varlena => varlena::varsize_any(start.cast()),
+            };
+            slice::from_raw_parts(start, len)
+        }
+    }
+
+    /// A copy of what [`Datum::stored`] gives. The value must not be an expanded one.
+    pub fn copy_to(self, memory: Context, layout: Layout) -> Self {
+        if let Layout::ByValue(_) = layout {
+            return self;
+        }
+        let bytes = self.stored(layout);
+        let copy = memory.alloc(bytes.len()).as_ptr();
+        // SAFETY: the room was just allocated.
+        unsafe { copy.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
+        Self(copy.into())
+    }
+
+    /// Gives back a copy's memory.
+    pub fn free(self) {
+        if let Some(copy) = std::ptr::NonNull::new(self.0.cast_mut_ptr()) {
+            // SAFETY: a copy is a block of some context.
+            unsafe { super::memory::pfree(copy) }
+        }
+    }
+
+    /// About how long a varlena is once it has been fetched and decompressed, without doing either.
+    pub fn unpacked_len(self) -> usize {
+        // SAFETY: the type is a varlena.
+        unsafe {
+            let value = self.0.cast_mut_ptr::<pg_sys::varlena>();
+            match varlena::varatt_is_1b_e(value) || varlena::varatt_is_4b_c(value) {
+                true => pg_sys::toast_raw_datum_size(self.0),
+                false => varlena::varsize_any(value),
+            }
+        }
+    }
+
+    /// Makes a varlena of under 128 bytes, by writing its header to the first of them.
+    #[inline(always)]
+    pub fn short_varlena(bytes: &'static mut [u8]) -> Self {
+        let len = bytes.len() as u8;
+        bytes[0] = if cfg!(target_endian = "little") { len << 1 | 1 } else { len | 0x80 };
+        Self(bytes.as_mut_ptr().into())
     }
 
     /// A `text` that should be one short word, cut short so that a long one costs no memory.

@@ -33,22 +33,15 @@ fn symbol(function: Oid) -> Option<(Option<&'static str>, &'static str)> {
     }
 }
 
-/// An aggregate's transition and serial functions.
-pub fn support_functions(aggregate: Oid) -> Option<(Oid, Oid)> {
-    const TRANSITION_COLUMN: i16 = 4;
-    const SERIAL_COLUMN: i16 = 7;
-    let cache = pg_sys::SysCacheIdentifier::AGGFNOID as i32;
-    // SAFETY: both columns of pg_aggregate are OIDs, and the row is released after they are read.
-    unsafe {
-        let row = pg_sys::SearchSysCache1(cache, aggregate.into());
-        if row.is_null() {
-            return None;
-        }
-        let column = |number| {
-            Oid::from_u32(pg_sys::SysCacheGetAttr(cache, row, number, &mut false).value() as u32)
-        };
-        let functions = (column(TRANSITION_COLUMN), column(SERIAL_COLUMN));
-        pg_sys::ReleaseSysCache(row);
-        Some(functions)
-    }
+pub fn is_parallel_safe(function: Oid) -> bool {
+    // SAFETY: it takes the OID of any function.
+    unsafe { pg_sys::func_parallel(function) as u8 == pg_sys::PROPARALLEL_SAFE }
+}
+
+pub fn owner(function: Oid) -> Oid {
+    let (cache, column) =
+        (pg_sys::SysCacheIdentifier::PROCOID as i32, pg_sys::Anum_pg_proc_proowner as i16);
+    let none = pg_sys::Datum::null();
+    // SAFETY: the cache has one key, and that column holds an OID.
+    unsafe { pg_sys::GetSysCacheOid(cache, column, function.into(), none, none, none) }
 }

@@ -14,7 +14,7 @@ use super::{Datum, try_raw};
 unsafe extern "C-unwind" {
     fn MemoryContextAllocHuge(context: pg_sys::MemoryContext, size: usize) -> NonNull<u8>;
     // It cannot fail for a pointer that a context gave out, so it needs no guard.
-    fn pfree(pointer: NonNull<u8>);
+    pub(super) fn pfree(pointer: NonNull<u8>);
 }
 
 const MAX_ALIGN: usize = pg_sys::MAXIMUM_ALIGNOF as usize;
@@ -44,14 +44,24 @@ impl Context {
         unsafe { try_raw(|| MemoryContextAllocHuge(self.0, size)) }
     }
 
-    /// Moves `value` into the context, as a datum of type `internal`. It is never dropped, so all
-    /// that it owns must be in the context too.
-    pub fn keep<T>(self, value: T) -> Datum {
+    pub(super) fn raw(self) -> pg_sys::MemoryContext {
+        self.0
+    }
+
+    /// Moves `value` into the context. It is never dropped, so all that it owns must be there too.
+    pub fn leak<T>(self, value: T) -> &'static mut T {
         const { assert!(align_of::<T>() <= MAX_ALIGN) };
-        let place = self.alloc(size_of::<T>()).cast::<T>();
+        let mut place = self.alloc(size_of::<T>()).cast::<T>();
         // SAFETY: the place is new, large enough and aligned.
-        unsafe { place.write(value) };
-        Datum::from_raw(place.as_ptr().into())
+        unsafe {
+            place.write(value);
+            place.as_mut()
+        }
+    }
+
+    /// [`Context::leak`], as a datum of type `internal`.
+    pub fn keep<T: 'static>(self, value: T) -> Datum {
+        Datum::from_raw(std::ptr::from_mut(self.leak(value)).into())
     }
 }
 

@@ -4,26 +4,37 @@
 //! that its function was declared with. A call through `pg_sys` costs a `sigsetjmp`, so the paths
 //! that run for every row make none.
 
+pub mod aggregate;
+mod arena;
 mod boundary;
 mod call;
 mod catalog;
+mod column;
 mod config;
 mod containers;
+pub mod custom_scan;
 mod datum;
+mod evaluator;
 pub mod expr;
 pub mod function;
 mod memory;
+mod statistics;
 mod text;
 pub mod version;
+pub mod zone;
 
+pub use arena::{Arena, hash_memory_limit};
 pub(crate) use boundary::export;
 pub use boundary::{check_for_interrupts, check_stack_depth, enter, guard, try_raw, warn};
 pub use call::Call;
 pub use catalog::{Builtin, Collation, Layout, Shape, Type, enum_label};
+pub use column::{Column, Row, keep_rows};
 pub use config::{define_expthresh, run_sql, set_config};
 pub use containers::{Array, JsonToken, jsonb_tokens, ranges, row_fields};
 pub use datum::{Datum, IntoSql, Varlena};
+pub use evaluator::{Evaluator, Prepared, datumCopy};
 pub use memory::{Context, List, prefetch};
+pub use statistics::Statistics;
 pub use text::{print_by_default, to_utf8};
 
 pgrx::pg_module_magic!(name = c"hll", version = c"3.1.0");

@@ -1,7 +1,8 @@
 //! Every difference between the supported versions of PostgreSQL.
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys::{self, List, Oid, Path, PlannerInfo, RelOptInfo};
 
+use super::expr::Expr;
 use super::{Type, try_raw};
 use crate::error::Error;
 
@@ -108,4 +109,196 @@ pub unsafe fn convert_start(conversion: Oid, encoding: i32, text: &[u8], out: &m
             conversion, encoding, utf8, source, len, out, room, true,
         ) as usize
     }
+}
+
+/// The keys that the planner groups by. Since 16 it drops constant and repeated ones from a copy.
+///
+/// # Safety
+///
+/// The planner must have reached `root`'s grouping.
+pub unsafe fn group_clause(root: *mut PlannerInfo) -> *mut List {
+    #[cfg(any(feature = "pg13", feature = "pg14", feature = "pg15"))]
+    // SAFETY: the caller's promise.
+    return unsafe { (*(*root).parse).groupClause };
+    #[cfg(any(feature = "pg16", feature = "pg17", feature = "pg18"))]
+    // SAFETY: the caller's promise.
+    unsafe {
+        (*root).processed_groupClause
+    }
+}
+
+/// A key as the rows have it. Since 18 its columns are marked if a grouping set can make it NULL.
+///
+/// # Safety
+///
+/// `key` must be one of `root`'s.
+#[allow(unused_variables, reason = "older versions need only the key")]
+pub unsafe fn before_grouping(root: *mut PlannerInfo, key: Expr) -> Expr {
+    #[cfg(feature = "pg18")]
+    // SAFETY: the caller's promise.
+    unsafe {
+        if (*root).group_rtindex > 0 {
+            let mark = pg_sys::bms_make_singleton((*root).group_rtindex);
+            return Expr::new(pg_sys::remove_nulling_relids(key.raw(), mark, std::ptr::null()));
+        }
+    }
+    key
+}
+
+/// # Safety
+///
+/// `keys` must be a list of `root`'s expressions.
+pub unsafe fn estimate_groups(root: *mut PlannerInfo, keys: *mut List, rows: f64) -> f64 {
+    // SAFETY: the caller's promise.
+    unsafe {
+        pg_sys::estimate_num_groups(
+            root,
+            keys,
+            rows,
+            std::ptr::null_mut(),
+            #[cfg(not(feature = "pg13"))]
+            std::ptr::null_mut(),
+        )
+    }
+}
+
+/// # Safety
+///
+/// `results` must hold all of `root`'s aggregates, and the planner must have reached its grouping.
+#[allow(unused_variables, reason = "since 14 the planner keeps a list of the aggregates")]
+pub unsafe fn aggregate_costs(
+    root: *mut PlannerInfo,
+    results: [Expr; 2],
+    split: pg_sys::AggSplit::Type,
+) -> pg_sys::AggClauseCosts {
+    let mut costs = pg_sys::AggClauseCosts::default();
+    #[cfg(feature = "pg13")]
+    for result in results {
+        // SAFETY: the caller's promise.
+        unsafe { pg_sys::get_agg_clause_costs(root, result.raw(), split, &mut costs) };
+    }
+    #[cfg(not(feature = "pg13"))]
+    {
+        unsafe extern "C-unwind" {
+            fn get_agg_clause_costs(
+                root: *mut PlannerInfo,
+                split: pg_sys::AggSplit::Type,
+                costs: *mut pg_sys::AggClauseCosts,
+            );
+        }
+        // SAFETY: the caller's promise.
+        unsafe { try_raw(|| get_agg_clause_costs(root, split, &mut costs)) };
+    }
+    costs
+}
+
+/// # Safety
+///
+/// As for [`aggregate_costs`].
+#[allow(unused_variables, reason = "since 14 the planner has noted the answer")]
+pub unsafe fn can_split_aggregates(root: *mut PlannerInfo, results: [Expr; 2]) -> bool {
+    #[cfg(feature = "pg13")]
+    {
+        // SAFETY: the caller's promise.
+        let costs = unsafe { aggregate_costs(root, results, pg_sys::AggSplit::AGGSPLIT_SIMPLE) };
+        !costs.hasNonPartial && !costs.hasNonSerial
+    }
+    #[cfg(not(feature = "pg13"))]
+    // SAFETY: the caller's promise.
+    unsafe {
+        !(*root).hasNonPartialAggs && !(*root).hasNonSerialAggs
+    }
+}
+
+/// An Append of `paths`, which are partial ones if there are `workers`.
+///
+/// # Safety
+///
+/// The paths must be those of `parent`'s partitions.
+pub unsafe fn append_path(
+    root: *mut PlannerInfo,
+    parent: *mut RelOptInfo,
+    paths: *mut List,
+    workers: i32,
+) -> *mut Path {
+    let none = std::ptr::null_mut();
+    let (whole, partial) = if workers > 0 { (none, paths) } else { (paths, none) };
+    // SAFETY: the caller's promise; the setting is a plain variable.
+    unsafe {
+        pg_sys::create_append_path(
+            root,
+            parent,
+            whole,
+            partial,
+            none,
+            std::ptr::null_mut(),
+            workers,
+            workers > 0 && pg_sys::enable_parallel_append,
+            #[cfg(feature = "pg13")]
+            super::expr::list_of(
+                Some((*parent).partitioned_child_rels).filter(|tables| !tables.is_null()),
+            ),
+            -1.0,
+        )
+        .cast()
+    }
+}
+
+/// Expressions over `parent` in terms of a partition, at any level below it.
+///
+/// # Safety
+///
+/// All must be `root`'s.
+pub unsafe fn for_partition(
+    root: *mut PlannerInfo,
+    exprs: *mut List,
+    partition: *mut RelOptInfo,
+    parent: *mut RelOptInfo,
+) -> *mut List {
+    // SAFETY: the caller's promise.
+    unsafe {
+        #[cfg(any(feature = "pg13", feature = "pg14", feature = "pg15"))]
+        let (partition, parent) = ((*partition).relids, (*parent).relids);
+        pg_sys::adjust_appendrel_attrs_multilevel(root, exprs.cast(), partition, parent).cast()
+    }
+}
+
+/// Since 18 a path counts the nodes under it that a setting has disabled, apart from its cost.
+#[allow(unused_variables, reason = "older versions add to the cost")]
+pub fn inherit_disabled(path: &mut Path, child: &Path) {
+    #[cfg(feature = "pg18")]
+    {
+        path.disabled_nodes = child.disabled_nodes;
+    }
+}
+
+/// Adds to a table's statistics of the rows that sequential scans and bitmap scans have read.
+///
+/// # Safety
+///
+/// The table must be open.
+pub unsafe fn count_rows(table: pg_sys::Relation, sequential: usize, by_bitmap: usize) {
+    // SAFETY: the caller's promise.
+    let Some(statistics) = (unsafe { (*table).pgstat_info.as_mut() }) else { return };
+    #[cfg(any(feature = "pg13", feature = "pg14", feature = "pg15"))]
+    let pg_sys::PgStat_TableCounts {
+        t_tuples_returned: returned, t_tuples_fetched: fetched, ..
+    } = &mut statistics.t_counts;
+    #[cfg(any(feature = "pg16", feature = "pg17", feature = "pg18"))]
+    let pg_sys::PgStat_TableCounts { tuples_returned: returned, tuples_fetched: fetched, .. } =
+        &mut statistics.counts;
+    *returned += sequential as i64;
+    *fetched += by_bitmap as i64;
+}
+
+pub fn may_execute(function: Oid, role: Oid) -> bool {
+    let wanted = pg_sys::ACL_EXECUTE as pg_sys::AclMode;
+    #[cfg(any(feature = "pg13", feature = "pg14", feature = "pg15"))]
+    // SAFETY: it takes any OIDs.
+    let result = unsafe { pg_sys::pg_proc_aclcheck(function, role, wanted) };
+    #[cfg(any(feature = "pg16", feature = "pg17", feature = "pg18"))]
+    // SAFETY: it takes any OIDs.
+    let result =
+        unsafe { pg_sys::object_aclcheck(pg_sys::ProcedureRelationId, function, role, wanted) };
+    result == pg_sys::AclResult::ACLCHECK_OK
 }

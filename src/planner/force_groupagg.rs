@@ -3,6 +3,7 @@
 use pgrx::pg_sys::{self, AggSplit, AggStrategy, NodeTag, Path};
 
 use super::Grouping;
+use super::grouping::Aggregation;
 use crate::pg::expr::{list_of, members};
 
 pub fn apply(grouping: &Grouping) {
@@ -16,8 +17,15 @@ pub fn apply(grouping: &Grouping) {
             (*grouping.output).pathlist = sorted;
         }
         if can_add {
-            let input = (*grouping.input).cheapest_total_path;
-            grouping.add_aggregation(input, AggStrategy::AGG_SORTED, AggSplit::AGGSPLIT_SIMPLE);
+            let keys = grouping.keys(grouping.clause()).into_iter().map(|(key, _)| key);
+            let aggregation = Aggregation {
+                strategy: AggStrategy::AGG_SORTED,
+                split: AggSplit::AGGSPLIT_SIMPLE,
+                clause: grouping.clause(),
+                groups: grouping.count_groups(keys, grouping.input_rows()),
+                state_bytes: f64::INFINITY,
+            };
+            grouping.offer((*grouping.input).cheapest_total_path, &aggregation);
         }
     }
 }

@@ -1,13 +1,12 @@
 //! The grouping step of a query that is being planned, and the paths that can finish it.
 
-use std::ptr;
-
 use pgrx::pg_sys::{
     self, AggSplit, AggStrategy, GroupPathExtraData, List, Path, PlannerInfo, RelOptInfo,
 };
 
-use crate::pg::expr::Expr;
-use crate::sketch::Aggregate;
+use crate::pg::expr::{Expr, list_of_exprs, members};
+use crate::pg::{Statistics, version};
+use crate::sketch;
 
 /// Its pointers are valid for as long as it exists.
 pub struct Grouping {
@@ -15,6 +14,19 @@ pub struct Grouping {
     pub input: *mut RelOptInfo,
     pub output: *mut RelOptInfo,
     pub extra: *mut GroupPathExtraData,
+    /// The rows that the planner expects of it. No path of ours may change that, or the rest of
+    /// the query would be planned on our guesses.
+    rows: f64,
+}
+
+/// An Aggregate node to be offered.
+pub struct Aggregation {
+    pub strategy: AggStrategy::Type,
+    pub split: AggSplit::Type,
+    pub clause: *mut List,
+    /// The groups to cost it for, and the bytes of each one's states if they are known to be few.
+    pub groups: f64,
+    pub state_bytes: f64,
 }
 
 impl Grouping {
@@ -27,7 +39,10 @@ impl Grouping {
         output: *mut RelOptInfo,
         extra: *mut GroupPathExtraData,
     ) -> Self {
-        Self { root, input, output, extra }
+        // SAFETY: the caller's promise. The planner's paths are in order of cost.
+        let rows =
+            unsafe { members::<Path>((*output).pathlist).next().map_or(1.0, |path| (*path).rows) };
+        Self { root, input, output, extra, rows }
     }
 
     pub fn query(&self) -> &pg_sys::Query {
@@ -37,6 +52,28 @@ impl Grouping {
 
     pub fn is_grouped(&self) -> bool {
         !self.query().groupClause.is_null()
+    }
+
+    /// The keys that the planner groups by. It can have dropped some that are constant or repeated.
+    pub fn clause(&self) -> *mut List {
+        // SAFETY: the planner has reached the grouping.
+        unsafe { version::group_clause(self.root) }
+    }
+
+    /// The expression of each key in a grouping clause, and the number that the query knows it by.
+    ///
+    /// # Safety
+    ///
+    /// `clause` must be one of this query's.
+    pub unsafe fn keys(&self, clause: *mut List) -> Vec<(Expr, pg_sys::Index)> {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let expr =
+                |key| Expr::new(pg_sys::get_sortgroupclause_expr(key, (*self.extra).targetList));
+            members::<pg_sys::SortGroupClause>(clause)
+                .map(|key| (expr(key), (*key).tleSortGroupRef))
+                .collect()
+        }
     }
 
     /// What is computed from each group: the output columns, and HAVING.
@@ -50,52 +87,52 @@ impl Grouping {
     pub fn has_our_aggregates(&self) -> bool {
         let mut found = false;
         for result in self.results().into_iter().filter(|_| self.query().hasAggs) {
-            result.walk(&mut |node| {
+            result.walk(|node| {
                 let Some(call) = node.aggregate() else { return !found };
-                found |= crate::sketch::aggregate(call.function)
-                    .is_some_and(|kind| kind != Aggregate::Count);
+                found |= sketch::role(call.function).is_some();
                 false
             });
         }
         found
     }
 
-    /// How many distinct values of `keys` there are among `rows` rows.
-    ///
-    /// # Safety
-    ///
-    /// `keys` must be a list of this query's expressions.
-    pub unsafe fn count_groups(&self, keys: *mut List, rows: f64) -> f64 {
-        // SAFETY: the caller's promise.
-        unsafe {
-            pg_sys::estimate_num_groups(
-                self.root,
-                keys,
-                rows,
-                ptr::null_mut(),
-                #[cfg(not(feature = "pg13"))]
-                ptr::null_mut(),
-            )
-        }
+    /// The rows that come in.
+    pub fn input_rows(&self) -> f64 {
+        // SAFETY: the planner has chosen the input's cheapest path.
+        unsafe { (*(*self.input).cheapest_total_path).rows }
+    }
+
+    /// How many distinct values the planner expects `keys` to have among `rows` rows.
+    pub fn count_groups(&self, keys: impl IntoIterator<Item = Expr>, rows: f64) -> f64 {
+        // SAFETY: the keys are this query's.
+        unsafe { version::estimate_groups(self.root, list_of_exprs(keys), rows) }
+    }
+
+    pub fn statistics(&self, expr: Expr) -> Statistics {
+        // SAFETY: the expression is this query's.
+        unsafe { Statistics::of(self.root, expr) }
     }
 
     pub fn can_sort(&self) -> bool {
         // SAFETY: it is a grouping clause.
-        unsafe { pg_sys::grouping_is_sortable(self.query().groupClause) }
+        unsafe { pg_sys::grouping_is_sortable(self.clause()) }
+    }
+
+    pub fn can_hash(&self) -> bool {
+        // SAFETY: it is a grouping clause.
+        unsafe { pg_sys::grouping_is_hashable(self.clause()) }
     }
 
     /// Offers an Aggregate node over `input`, and the sort that it needs.
     ///
     /// # Safety
     ///
-    /// `input` must be a path of this query that gives what `split` expects.
-    pub unsafe fn add_aggregation(
-        &self,
-        mut input: *mut Path,
-        strategy: AggStrategy::Type,
-        split: AggSplit::Type,
-    ) {
+    /// `input` must be a path of this query that gives what the aggregation expects.
+    pub unsafe fn offer(&self, mut input: *mut Path, aggregation: &Aggregation) {
         let Self { root, output, .. } = *self;
+        let Aggregation { strategy, split, clause, groups, state_bytes } = *aggregation;
+        let mut costs = self.costs(split);
+        costs.transitionSpace = (costs.transitionSpace as f64).min(state_bytes) as usize;
         // SAFETY: the caller's promise.
         unsafe {
             let order = (*root).group_pathkeys;
@@ -104,48 +141,24 @@ impl Grouping {
             {
                 input = pg_sys::create_sort_path(root, output, input, order, -1.0).cast();
             }
-            let clause = self.query().groupClause;
-            let keys = pg_sys::get_sortgrouplist_exprs(clause, (*self.extra).targetList);
-            let groups = self
-                .count_groups(keys, (*(*self.input).cheapest_total_path).rows)
-                .min((*input).rows);
             let (target, having) = ((*output).reltarget, (*self.extra).havingQual.cast());
             let path = pg_sys::create_agg_path(
-                root,
-                output,
-                input,
-                target,
-                strategy,
-                split,
-                clause,
-                having,
-                &self.costs(split),
-                groups,
+                root, output, input, target, strategy, split, clause, having, &costs, groups,
             );
+            (*path).path.rows = self.rows;
             pg_sys::add_path(output, path.cast());
         }
     }
 
     /// What the query's aggregates cost, and the room that their states take.
     pub fn costs(&self, split: AggSplit::Type) -> pg_sys::AggClauseCosts {
-        let mut costs = pg_sys::AggClauseCosts::default();
-        #[cfg(feature = "pg13")]
-        for result in self.results() {
-            // SAFETY: these are the query's expressions.
-            unsafe { pg_sys::get_agg_clause_costs(self.root, result.raw(), split, &mut costs) };
-        }
-        #[cfg(not(feature = "pg13"))]
-        {
-            unsafe extern "C-unwind" {
-                fn get_agg_clause_costs(
-                    root: *mut PlannerInfo,
-                    split: AggSplit::Type,
-                    costs: *mut pg_sys::AggClauseCosts,
-                );
-            }
-            // SAFETY: the planner has collected the query's aggregates by now.
-            unsafe { crate::pg::try_raw(|| get_agg_clause_costs(self.root, split, &mut costs)) };
-        }
-        costs
+        // SAFETY: the planner has collected the query's aggregates by now.
+        unsafe { version::aggregate_costs(self.root, self.results(), split) }
+    }
+
+    /// Whether every aggregate can be computed in parts, as far as the planner can tell.
+    pub fn can_split(&self) -> bool {
+        // SAFETY: as in `costs`.
+        unsafe { version::can_split_aggregates(self.root, self.results()) }
     }
 }

@@ -1,10 +1,14 @@
 //! The planner hook, which offers the batch scan and applies `hll.force_groupagg`.
 
 mod cost;
+mod estimate;
 mod force_groupagg;
 mod grouping;
 mod path;
+mod plan;
 mod shape;
+mod sources;
+mod subtotals;
 
 use std::ffi::c_void;
 use std::sync::OnceLock;

@@ -1,56 +1,66 @@
-//! Offering the scan to the planner, and turning the chosen path into a plan.
+//! Offering the batch scan to the planner.
+//!
+//! ```text
+//! Finalize Aggregate
+//!   HllSubtotals          if there are grouping sets
+//!     Gather              if parallel
+//!       Append            if partitioned
+//!         HllBatchScan
+//!           a child plan  unless it reads the table's pages itself
+//! ```
 
 use std::ptr;
 
-use pgrx::pg_sys::{
-    self, AggSplit, AggStrategy, List, NodeTag, Path, PathTarget, PlannerInfo, RelOptInfo,
-};
+use pgrx::pg_sys::{self, AggSplit, AggStrategy, NodeTag, Path, PathTarget, RelOptInfo};
 
-use super::cost;
+use super::estimate::Load;
+use super::grouping::Aggregation;
 use super::shape::Shape;
-use crate::batch::{self, Methods, NAME};
-use crate::pg;
-use crate::pg::expr::{allocate, list_of, members};
-use crate::planner::Grouping;
-
-static METHODS: Methods<pg_sys::CustomPathMethods> = Methods(pg_sys::CustomPathMethods {
-    CustomName: NAME.as_ptr(),
-    PlanCustomPath: Some(make_plan),
-    ReparameterizeCustomPathByChild: None,
-});
+use super::subtotals::Subtotals;
+use super::{Grouping, cost, plan, sources};
+use crate::pg::expr::{Expr, allocate, list_of, members};
+use crate::pg::version;
 
 /// Adds serial and parallel paths that finish the grouping from batch scans, if it has that shape.
 pub fn offer_paths(grouping: &Grouping) {
-    // SAFETY: the settings are plain variables. Every pointer is the planner's, or made by it here.
+    // SAFETY: the setting is a plain variable. Every pointer is the planner's, or made by it here.
     unsafe {
-        // It is a sequential scan, and it hashes its groups.
-        if !pg_sys::enable_seqscan || (grouping.is_grouped() && !pg_sys::enable_hashagg) {
+        if grouping.is_grouped() && !pg_sys::enable_hashagg {
             return;
         }
         let Some(shape) = Shape::of(grouping) else { return };
+        let subtotals = Subtotals::of(grouping, &shape);
+        if subtotals.is_none() && !grouping.query().groupingSets.is_null() {
+            return;
+        }
         let target = partial_target(grouping, &shape);
-        let is_parallel_safe = (*grouping.output).consider_parallel
-            && pg_sys::is_parallel_safe(grouping.root, (*target).exprs.cast());
-        let scan = |workers| scan_heaps(grouping, &shape, target, workers, is_parallel_safe);
-        finalize(grouping, scan(0));
-
-        // As many workers as the planner gave its own scan, and none if it gave some partition none.
-        let theirs = members::<Path>((*grouping.input).partial_pathlist)
-            .map(|path| (*path).parallel_workers)
-            .max();
-        let all_parallel = shape.heaps.iter().all(|heap| !(**heap).partial_pathlist.is_null());
-        if let Some(workers @ 1..) = theirs.filter(|_| is_parallel_safe && all_parallel) {
-            let partial = scan(workers);
-            let mut rows = (*partial).rows / cost::share_of_rows(workers);
-            let gather = pg_sys::create_gather_path(
-                grouping.root,
-                grouping.output,
-                partial,
-                target,
-                ptr::null_mut(),
-                &mut rows,
-            );
-            finalize(grouping, gather.cast());
+        let scans = Scans {
+            grouping,
+            relations: sources::relations(grouping),
+            target,
+            keys: shape.keys.len(),
+            is_parallel_safe: (*grouping.output).consider_parallel
+                && pg_sys::is_parallel_safe(grouping.root, (*target).exprs.cast()),
+        };
+        for partial in [scans.all(0), scans.gathered()].into_iter().flatten() {
+            let keys: Vec<Expr> = shape.keys.iter().map(|(key, _)| *key).collect();
+            let load = Load::new(grouping, &keys, &shape.aggregates, grouping.input_rows());
+            let finish = Aggregation {
+                // Hashing where it can: a sort would suffer more from more groups than expected.
+                strategy: match grouping.is_grouped() {
+                    false => AggStrategy::AGG_PLAIN,
+                    true if grouping.can_hash() => AggStrategy::AGG_HASHED,
+                    true => AggStrategy::AGG_SORTED,
+                },
+                split: AggSplit::AGGSPLIT_FINAL_DESERIAL,
+                clause: grouping.clause(),
+                groups: load.groups,
+                state_bytes: load.state_bytes(),
+            };
+            match &subtotals {
+                Some(subtotals) => subtotals.offer(grouping, partial, finish),
+                None => grouping.offer(partial, &finish),
+            }
         }
     }
 }
@@ -72,128 +82,121 @@ unsafe fn partial_target(grouping: &Grouping, shape: &Shape) -> *mut PathTarget 
     }
 }
 
-/// A scan of the table, or an Append of a scan for each partition.
-unsafe fn scan_heaps(
-    grouping: &Grouping,
-    shape: &Shape,
+/// What all the scans of a query share. The target is in terms of the grouping's input, and the
+/// relations are that input or its descendants.
+struct Scans<'a> {
+    grouping: &'a Grouping,
+    relations: Vec<*mut RelOptInfo>,
     target: *mut PathTarget,
-    workers: i32,
+    keys: usize,
     is_parallel_safe: bool,
-) -> *mut Path {
-    let Grouping { root, input, .. } = *grouping;
-    // SAFETY: the heaps are the input or its descendants, and the target is in terms of the input.
-    unsafe {
-        let scan = |heap: *mut RelOptInfo| {
+}
+
+impl Scans<'_> {
+    /// With as many workers as the planner gave its own scan, if it gave it any.
+    fn gathered(&self) -> Option<*mut Path> {
+        let Grouping { root, input, output, .. } = *self.grouping;
+        // SAFETY: these are the planner's paths.
+        unsafe {
+            let theirs = members::<Path>((*input).partial_pathlist)
+                .map(|path| (*path).parallel_workers)
+                .max();
+            let partial =
+                self.all(theirs.filter(|&workers| workers > 0 && self.is_parallel_safe)?)?;
+            let mut rows = (*partial).rows / cost::share_of_rows((*partial).parallel_workers);
+            Some(
+                pg_sys::create_gather_path(
+                    root,
+                    output,
+                    partial,
+                    self.target,
+                    ptr::null_mut(),
+                    &mut rows,
+                )
+                .cast(),
+            )
+        }
+    }
+
+    /// A scan of the input, or an Append of a scan for each partition.
+    fn all(&self, workers: i32) -> Option<*mut Path> {
+        let scans: Vec<*mut Path> = self
+            .relations
+            .iter()
+            .map(|&relation| self.cheapest(relation, workers))
+            .collect::<Option<_>>()?;
+        if self.relations.iter().all(|&relation| relation == self.grouping.input) {
+            return scans.first().copied();
+        }
+        // SAFETY: with the partitioned table as its parent, it prunes at run time as any Append does.
+        unsafe {
+            let append = version::append_path(
+                self.grouping.root,
+                self.grouping.input,
+                list_of(scans),
+                workers,
+            );
+            (*append).pathtarget = self.target;
+            Some(append)
+        }
+    }
+
+    fn cheapest(&self, relation: *mut RelOptInfo, workers: i32) -> Option<*mut Path> {
+        let Grouping { root, input, .. } = *self.grouping;
+        // SAFETY: the relation is the input or a descendant, whose columns can be in another order.
+        unsafe {
+            let target = pg_sys::copy_pathtarget(self.target);
+            if relation != input {
+                (*target).exprs = version::for_partition(root, (*target).exprs, relation, input);
+            }
+            let theirs =
+                if workers > 0 { (*relation).partial_pathlist } else { (*relation).pathlist };
+            let by_pages = !theirs.is_null() && sources::can_read_pages(root, relation);
+            // Without groups there is little to gain over a child, unless its rows are read in place.
+            let is_worthwhile = |child: &*mut Path| match sources::is_index_scan(&**child) {
+                true => true,
+                false => !by_pages && (self.keys > 0 || relation != input),
+            };
+            let child =
+                sources::cheapest_child(theirs, Expr::new((*target).exprs)).filter(is_worthwhile);
+            let ways = by_pages.then_some(None).into_iter().chain(child.map(Some));
+            let paths = ways.map(|child| self.scan(relation, target, child, workers));
+            paths.min_by(|&a, &b| {
+                pg_sys::compare_path_costs(a, b, pg_sys::CostSelector::TOTAL_COST).cmp(&0)
+            })
+        }
+    }
+
+    unsafe fn scan(
+        &self,
+        relation: *mut RelOptInfo,
+        target: *mut PathTarget,
+        child: Option<*mut Path>,
+        workers: i32,
+    ) -> *mut Path {
+        // SAFETY: the callers pass a target and a path that are the relation's.
+        unsafe {
+            let below = child.map(|child| &*child);
             let mut path = Path {
                 type_: NodeTag::T_CustomPath,
                 pathtype: NodeTag::T_CustomScan,
-                parent: heap,
-                pathtarget: translate(grouping, target, heap),
-                parallel_aware: workers > 0,
-                parallel_safe: is_parallel_safe && (*heap).consider_parallel,
-                parallel_workers: workers,
+                parent: relation,
+                pathtarget: target,
+                parallel_aware: workers > 0 && child.is_none(),
+                parallel_safe: self.is_parallel_safe
+                    && (*relation).consider_parallel
+                    && below.is_none_or(|child| child.parallel_safe),
+                parallel_workers: below.map_or(workers, |child| child.parallel_workers),
                 ..Default::default()
             };
-            let target = &*path.pathtarget;
-            cost::estimate(grouping, &mut path, &*heap, target, shape.keys.len());
-            allocate(pg_sys::CustomPath { path, methods: &METHODS.0, ..Default::default() })
-                .cast::<Path>()
-        };
-        if shape.heaps == [input] {
-            return scan(input);
+            cost::estimate(self.grouping, &mut path, &*relation, below, self.keys);
+            allocate(pg_sys::CustomPath {
+                path,
+                custom_paths: list_of(child),
+                methods: &plan::METHODS.0,
+                ..Default::default()
+            })
+            .cast()
         }
-        let (scans, none) = (list_of(shape.heaps.iter().copied().map(scan)), ptr::null_mut());
-        let (whole, partial) = if workers > 0 { (none, scans) } else { (scans, none) };
-        // With the partitioned table as its parent, the Append prunes at run time as any other does.
-        let append = pg_sys::create_append_path(
-            root,
-            input,
-            whole,
-            partial,
-            none,
-            ptr::null_mut(),
-            workers,
-            workers > 0 && pg_sys::enable_parallel_append,
-            #[cfg(feature = "pg13")]
-            list_of(Some((*input).partitioned_child_rels).filter(|tables| !tables.is_null())),
-            -1.0,
-        );
-        (*append).path.pathtarget = target;
-        append.cast()
     }
-}
-
-/// The target in terms of a partition, whose columns can be in another order.
-unsafe fn translate(
-    grouping: &Grouping,
-    target: *mut PathTarget,
-    heap: *mut RelOptInfo,
-) -> *mut PathTarget {
-    if heap == grouping.input {
-        return target;
-    }
-    // SAFETY: the heap is a descendant of the input.
-    unsafe {
-        #[cfg(any(feature = "pg13", feature = "pg14", feature = "pg15"))]
-        let (child, parent) = ((*heap).relids, (*grouping.input).relids);
-        #[cfg(not(any(feature = "pg13", feature = "pg14", feature = "pg15")))]
-        let (child, parent) = (heap, grouping.input);
-        let copy = pg_sys::copy_pathtarget(target);
-        (*copy).exprs = pg_sys::adjust_appendrel_attrs_multilevel(
-            grouping.root,
-            (*target).exprs.cast(),
-            child,
-            parent,
-        )
-        .cast();
-        copy
-    }
-}
-
-/// Hashes where it can: a sort would suffer more if there are more groups than expected.
-unsafe fn finalize(grouping: &Grouping, partial: *mut Path) {
-    // SAFETY: the path gives the keys and the serialised states. The planner has already refused
-    // a grouping that can be neither hashed nor sorted.
-    unsafe {
-        let strategy = match grouping.query().groupClause {
-            clause if clause.is_null() => AggStrategy::AGG_PLAIN,
-            clause if pg_sys::grouping_is_hashable(clause) => AggStrategy::AGG_HASHED,
-            _ => AggStrategy::AGG_SORTED,
-        };
-        grouping.add_aggregation(partial, strategy, AggSplit::AGGSPLIT_FINAL_DESERIAL);
-    }
-}
-
-/// The scan's own target list holds all that it evaluates: keys, aggregates and, as junk, filters.
-///
-/// The server then renumbers their columns, records what they depend on, and shows them in EXPLAIN.
-unsafe extern "C-unwind" fn make_plan(
-    _: *mut PlannerInfo,
-    heap: *mut RelOptInfo,
-    path: *mut pg_sys::CustomPath,
-    targetlist: *mut List,
-    restrictions: *mut List,
-    _: *mut List,
-) -> *mut pg_sys::Plan {
-    // SAFETY: the planner passes the path that `scan_heaps` made, with its relation's restrictions.
-    pg::guard(|| unsafe {
-        // They come in the order that row-level security requires.
-        let qual = pg_sys::extract_actual_clauses(restrictions, false);
-        let outputs = members((*(*path).path.pathtarget).exprs).map(|expr| (expr, false));
-        let entries = outputs.chain(members(qual).map(|expr| (expr, true))).zip(1..).map(
-            |((expr, is_junk), number)| {
-                let copy = pg_sys::copyObjectImpl(expr).cast();
-                pg_sys::makeTargetEntry(copy, number, ptr::null_mut(), is_junk)
-            },
-        );
-        let plan =
-            pg_sys::Plan { type_: NodeTag::T_CustomScan, targetlist, qual, ..Default::default() };
-        Ok(allocate(pg_sys::CustomScan {
-            scan: pg_sys::Scan { plan, scanrelid: (*heap).relid },
-            custom_scan_tlist: list_of(entries),
-            methods: &batch::SCAN_METHODS.0,
-            ..Default::default()
-        })
-        .cast())
-    })
 }

@@ -41,6 +41,7 @@ impl Input {
         match self {
             Self::Own(Layout::ByValue(8)) => of(&word, seed),
             Self::Own(Layout::ByValue(4)) => of(&word[..4], seed),
+            Self::Own(Layout::ByReference(16)) => of(value.fixed(16), seed),
             Self::Own(Layout::Varlena) => of(value.bytes(), seed),
             Self::Own(Layout::ByValue(len)) => of_any_length(&word[..len], seed),
             Self::Own(Layout::ByReference(len)) => of_any_length(value.fixed(len), seed),

@@ -1,122 +1,115 @@
 //! The hashes of many small groups, as they come.
 //!
-//! A logged hash takes a fraction of the room of a sketch, so each flush covers more rows, and
-//! Finalize Aggregate gets fewer states. Neighbouring groups share a bucket, which is only appended
-//! to until it is emitted, and is then small enough to sort within the CPU's cache.
+//! Groups 0 to 1,023 share the first bucket, and so on. A hash is only appended to its group's
+//! bucket, which is sorted by group when it is read. By then it still fits the CPU's cache.
 
-use allocator_api2::vec::Vec as ContextVec;
-use hll_sketch::Params;
+use crate::pg::{Context, List};
 
-use crate::pg::Context;
-use crate::sketch::Sketch;
-
-/// The groups in a bucket. They must be emitted together, and in order.
+/// The groups in a bucket. They must be taken together.
 pub const BUCKET: usize = 1024;
 pub const LOGGED_HASH_BYTES: usize = size_of::<Logged>();
 /// Growing a piece at a time neither copies nor leaves much room unused.
 const PIECE: usize = 2048 / LOGGED_HASH_BYTES;
 
-type List<T> = ContextVec<T, Context>;
-
 #[derive(Clone, Copy)]
 #[repr(C, packed(2))]
 struct Logged {
     hash: u64,
-    /// The group's place in its bucket, plus `BUCKET` if its value was NULL and there is no hash.
+    /// The group's place in its bucket.
     place: u16,
 }
 
-pub struct Log {
-    params: Option<Params>,
-    buckets: List<List<List<Logged>>>,
-    /// The bucket that is being emitted, its hashes by place, and where each place's hashes start.
+pub struct HashLog {
+    buckets: List<Bucket>,
+    len: usize,
+    /// The bucket that is being read, its hashes by place, and where each place's hashes start.
     open: Option<usize>,
     sorted: List<u64>,
-    starts: List<usize>,
+    starts: List<u32>,
 }
 
-impl Log {
+struct Bucket {
+    filling: List<Logged>,
+    full: List<List<Logged>>,
+}
+
+impl HashLog {
     pub fn new(memory: Context) -> Self {
         Self {
-            params: None,
             buckets: List::new_in(memory),
+            len: 0,
             open: None,
             sorted: List::new_in(memory),
             starts: List::new_in(memory),
         }
     }
 
-    /// Comes before each page's hashes.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Comes before each batch's hashes.
     pub fn make_room(&mut self, groups: usize) {
         let memory = *self.buckets.allocator();
-        self.buckets.resize_with(groups.div_ceil(BUCKET), || List::new_in(memory));
+        let bucket = || Bucket { filling: List::new_in(memory), full: List::new_in(memory) };
+        self.buckets.resize_with(groups.div_ceil(BUCKET), bucket);
         self.open = None;
     }
 
-    /// Gives each of the groups in `started` a sketch of `params`, and adds each group's hash.
-    pub fn add(
-        &mut self,
-        params: Params,
-        started: impl Iterator<Item = usize>,
-        hashes: impl Iterator<Item = (usize, u64)>,
-    ) {
-        self.params = Some(params);
-        started.for_each(|group| self.append(group, 0, BUCKET));
-        hashes.for_each(|(group, hash)| self.append(group, hash, 0));
-    }
-
-    #[inline(always)]
-    fn append(&mut self, group: usize, hash: u64, offset: usize) {
-        let (pieces, logged) = (
-            &mut self.buckets[group / BUCKET],
-            Logged { hash, place: (group % BUCKET + offset) as u16 },
-        );
-        match pieces.last_mut() {
-            Some(piece) if piece.len() < PIECE => piece.push(logged),
-            _ => {
-                let mut piece = List::with_capacity_in(PIECE, *pieces.allocator());
-                piece.push(logged);
-                pieces.push(piece);
+    #[inline(never)]
+    pub fn add(&mut self, hashes: impl ExactSizeIterator<Item = (usize, u64)>) {
+        self.len += hashes.len();
+        for (group, hash) in hashes {
+            let bucket = &mut self.buckets[group / BUCKET];
+            if bucket.filling.len() == bucket.filling.capacity() {
+                bucket.start_piece();
             }
+            bucket.filling.push(Logged { hash, place: (group % BUCKET) as u16 });
         }
     }
 
-    pub fn is_blank(&mut self, group: usize) -> bool {
-        self.open(group / BUCKET);
-        self.at(group % BUCKET).is_empty() && self.at(group % BUCKET + BUCKET).is_empty()
-    }
-
-    pub fn sketch(&mut self, group: usize) -> Option<Sketch> {
-        let params = self.params.filter(|_| !self.is_blank(group))?;
-        let mut sketch = Sketch::new_in(params, Context::current());
-        sketch.add_hashes(self.at(group % BUCKET).iter().copied());
-        Some(sketch)
-    }
-
-    fn at(&self, place: usize) -> &[u64] {
-        &self.sorted[self.starts[place]..self.starts[place + 1]]
-    }
-
-    /// Empties the bucket into `sorted`, by a counting sort.
-    fn open(&mut self, bucket: usize) {
-        if self.open.replace(bucket) == Some(bucket) {
-            return;
+    /// A group's hashes. Those of its bucket are gone once another is read, or more are added.
+    pub fn take(&mut self, group: usize) -> &[u64] {
+        if self.open.replace(group / BUCKET) != Some(group / BUCKET) {
+            self.sort(group / BUCKET);
         }
-        let pieces = &mut self.buckets[bucket];
+        &self.sorted[self.starts[group % BUCKET] as usize..self.starts[group % BUCKET + 1] as usize]
+    }
+
+    /// Empties a bucket into `sorted`, by a counting sort.
+    fn sort(&mut self, bucket: usize) {
+        let Bucket { filling, full } = &mut self.buckets[bucket];
+        let pieces = || full.iter().chain([&*filling]);
         self.starts.clear();
-        self.starts.resize(2 * BUCKET + 1, 0);
-        pieces.iter().flatten().for_each(|logged| self.starts[usize::from(logged.place)] += 1);
+        self.starts.resize(BUCKET + 1, 0);
+        pieces().for_each(|piece| {
+            piece.iter().for_each(|logged| self.starts[usize::from(logged.place)] += 1)
+        });
         let mut total = 0;
         for end in &mut self.starts {
             total += *end;
             *end = total;
         }
-        self.sorted.resize(total, 0);
-        for logged in pieces.iter().flatten() {
-            let start = &mut self.starts[usize::from(logged.place)];
-            *start -= 1;
-            self.sorted[*start] = logged.hash;
+        self.sorted.clear();
+        self.sorted.reserve_exact(total as usize);
+        self.sorted.resize(total as usize, 0);
+        for piece in pieces() {
+            for logged in piece {
+                let start = &mut self.starts[usize::from(logged.place)];
+                *start -= 1;
+                self.sorted[*start as usize] = logged.hash;
+            }
         }
-        pieces.clear();
+        self.len -= total as usize;
+        filling.clear();
+        full.clear();
+    }
+}
+
+impl Bucket {
+    #[cold]
+    fn start_piece(&mut self) {
+        let piece = List::with_capacity_in(PIECE, *self.full.allocator());
+        self.full.push(std::mem::replace(&mut self.filling, piece));
     }
 }

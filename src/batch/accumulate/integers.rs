@@ -1,0 +1,113 @@
+//! `count`, and `sum`, `avg`, `min` and `max` of integers, without a call for each row.
+
+use super::{Accumulator, Input, extend_to};
+use crate::error::Result;
+use crate::pg::aggregate::Definition;
+use crate::pg::expr::AggregateCall;
+use crate::pg::{Array, Context, Datum, List, Row, function};
+use crate::value::Width;
+
+#[derive(Clone, Copy)]
+pub enum Operation {
+    Count,
+    Sum(Width),
+    Average(Width),
+    Least(Width),
+    Greatest(Width),
+}
+
+impl Operation {
+    pub fn of(call: &AggregateCall) -> Option<Self> {
+        let definition =
+            function::is_built_in(call.function).then(|| Definition::of(call.function))??;
+        let symbol = function::built_in_symbol(definition.transition)?;
+        let of_type =
+            |prefix: &str| ["int2", "int4", "int8", "date_", "timestamp_"].contains(&prefix);
+        let width = || Width::of(call.args[0].ty());
+        match symbol {
+            "int8inc" | "int8inc_any" => Some(Self::Count),
+            "int2_sum" | "int4_sum" => Some(Self::Sum(width())),
+            "int2_avg_accum" | "int4_avg_accum" => Some(Self::Average(width())),
+            _ if symbol.strip_suffix("smaller").is_some_and(of_type) => Some(Self::Least(width())),
+            _ if symbol.strip_suffix("larger").is_some_and(of_type) => {
+                Some(Self::Greatest(width()))
+            }
+            _ => None,
+        }
+    }
+
+    fn identity(self) -> i64 {
+        match self {
+            Self::Least(_) => i64::MAX,
+            Self::Greatest(_) => i64::MIN,
+            _ => 0,
+        }
+    }
+}
+
+pub struct Integers {
+    operation: Operation,
+    /// The values that each group has had, and what they come to. `count` needs only the first.
+    counts: List<i64>,
+    results: List<i64>,
+}
+
+impl Integers {
+    pub fn new(operation: Operation, memory: Context) -> Self {
+        Self { operation, counts: List::new_in(memory), results: List::new_in(memory) }
+    }
+
+    #[inline(never)]
+    fn fold(
+        &mut self,
+        input: &Input<'_>,
+        rows: &[Row],
+        width: Width,
+        step: impl Fn(i64, i64) -> i64,
+    ) {
+        extend_to(&mut self.results, input.group_count, || self.operation.identity());
+        let (values, counts, results) =
+            (input.args[0].values(), &mut self.counts[..], &mut self.results[..]);
+        for &row in rows {
+            let group = input.group(row);
+            counts[group] += 1;
+            results[group] = step(results[group], width.read(values[usize::from(row)]));
+        }
+    }
+}
+
+impl Accumulator for Integers {
+    fn add(&mut self, input: &Input<'_>) -> Result<()> {
+        extend_to(&mut self.counts, input.group_count, || 0);
+        let mut spare = Vec::new();
+        let rows =
+            input.args.first().map_or(input.rows, |values| values.present(input.rows, &mut spare));
+        match (self.operation, &mut self.counts[..]) {
+            (Operation::Count, [only]) => *only += rows.len() as i64,
+            (Operation::Count, counts) => {
+                rows.iter().for_each(|&row| counts[input.group(row)] += 1)
+            }
+            // As in the server's own function, which would need over four billion rows to wrap.
+            (Operation::Sum(width) | Operation::Average(width), _) => {
+                self.fold(input, rows, width, i64::wrapping_add)
+            }
+            (Operation::Least(width), _) => self.fold(input, rows, width, i64::min),
+            (Operation::Greatest(width), _) => self.fold(input, rows, width, i64::max),
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, group: usize) -> Option<Datum> {
+        let count = std::mem::take(&mut self.counts[group]);
+        let mut result = || std::mem::replace(&mut self.results[group], self.operation.identity());
+        match self.operation {
+            Operation::Count => Some(count.into()),
+            Operation::Average(_) => Some(Array::of_bigints([count, result()])),
+            _ => (count > 0).then(|| result().into()),
+        }
+    }
+
+    fn is_blank(&mut self, group: usize) -> bool {
+        self.counts[group] == 0
+    }
+}

@@ -1,0 +1,126 @@
+//! The aggregates that build sketches, from a column of hashes.
+//!
+//! While groups are small their hashes are only logged, which takes less time and less room than a
+//! sketch for each. Once they have grown, the log is turned into sketches.
+
+use super::hash_log::HashLog;
+use super::{Accumulator, Input, extend_to};
+use crate::error::Result;
+use crate::pg::{Context, Datum, List};
+use crate::sketch::{self, Builder, HashList, Params, Sketch};
+
+/// The hashes for each group, on average, from which sketches are the better form.
+const SKETCH_FROM: usize = 128;
+/// A longer list is emitted as a sketch, which is likely to be smaller.
+const LONGEST_LIST: usize = 256;
+
+enum Store {
+    Log(HashLog),
+    Sketches(List<Option<Sketch>>),
+}
+
+pub struct Sketches {
+    builder: Builder,
+    /// Known from the first row, with the header of a list of such hashes.
+    params: Option<(Params, [u8; 4])>,
+    store: Store,
+    /// The groups that have had a NULL, and so get a sketch even if it is empty.
+    had_null: List<bool>,
+}
+
+impl Sketches {
+    pub fn new(builder: Builder, memory: Context) -> Self {
+        Self {
+            builder,
+            params: None,
+            store: Store::Log(HashLog::new(memory)),
+            had_null: List::new_in(memory),
+        }
+    }
+
+    fn turn_log_into_sketches(&mut self, params: Params, groups: usize) {
+        let memory = *self.had_null.allocator();
+        let Store::Log(log) = &mut self.store else { return };
+        let mut sketches = List::with_capacity_in(groups, memory);
+        sketches.extend((0..groups).map(|group| {
+            let hashes = log.take(group);
+            (!hashes.is_empty()).then(|| sketch_of(params, hashes, memory))
+        }));
+        self.store = Store::Sketches(sketches);
+    }
+}
+
+impl Accumulator for Sketches {
+    fn add(&mut self, input: &Input<'_>) -> Result<()> {
+        let (memory, mut spare) = (*self.had_null.allocator(), Vec::new());
+        match &mut self.store {
+            Store::Log(log) => log.make_room(input.group_count),
+            Store::Sketches(sketches) => extend_to(sketches, input.group_count, || None),
+        }
+        let (column, options) = (input.args[0], &input.args[1..]);
+        let rows = column.present(input.rows, &mut spare);
+        let starters = if self.builder.starts_on_null() { input.rows } else { rows };
+        let Some(&first) = starters.first() else { return Ok(()) };
+        let (params, _) = match self.params {
+            Some(known) => known,
+            None => {
+                let params = self
+                    .builder
+                    .params(&options.iter().map(|option| option.get(first)).collect::<Vec<_>>())?;
+                *self.params.insert((params, HashList::header(params)))
+            }
+        };
+        if starters.len() > rows.len() {
+            extend_to(&mut self.had_null, input.group_count, || false);
+            starters.iter().for_each(|&row| self.had_null[input.group(row)] = true);
+        }
+
+        let values = column.values();
+        let hashes = rows.iter().map(|&row| values[usize::from(row)].i64().cast_unsigned());
+        let grouped = rows.iter().map(|&row| input.group(row)).zip(hashes.clone());
+        let new_sketch = || Sketch::new_in(params, memory);
+        match &mut self.store {
+            Store::Sketches(sketches) => match &mut sketches[..] {
+                [Some(only)] => only.add_hashes(hashes),
+                sketches => grouped.for_each(|(group, hash)| {
+                    sketches[group].get_or_insert_with(new_sketch).add_hash(hash)
+                }),
+            },
+            Store::Log(log) => {
+                log.add(grouped);
+                if log.len() >= SKETCH_FROM * input.group_count {
+                    self.turn_log_into_sketches(params, input.group_count);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, group: usize) -> Option<Datum> {
+        let (params, header) = self.params?;
+        let had_null = self.had_null.get_mut(group).is_some_and(std::mem::take);
+        let state = match &mut self.store {
+            Store::Sketches(sketches) => sketches[group].take().as_mut().map(sketch::serialize),
+            Store::Log(log) => match log.take(group) {
+                [] => None,
+                few if few.len() <= LONGEST_LIST => Some(HashList::write(header, few)),
+                many => Some(sketch::serialize(&mut sketch_of(params, many, Context::current()))),
+            },
+        };
+        state.or_else(|| had_null.then(|| HashList::write(header, &[])))
+    }
+
+    fn is_blank(&mut self, group: usize) -> bool {
+        self.had_null.get(group) != Some(&true)
+            && match &mut self.store {
+                Store::Sketches(sketches) => sketches[group].is_none(),
+                Store::Log(log) => log.take(group).is_empty(),
+            }
+    }
+}
+
+fn sketch_of(params: Params, hashes: &[u64], memory: Context) -> Sketch {
+    let mut sketch = Sketch::new_in(params, memory);
+    sketch.add_hashes(hashes.iter().copied());
+    sketch
+}

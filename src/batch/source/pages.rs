@@ -1,0 +1,62 @@
+//! The rows of a batch where they lie, under pins of our own.
+
+use pgrx::pg_sys::{self, HeapTupleHeader};
+
+use super::BATCH_ROWS;
+use crate::pg;
+
+/// Few enough that a scan's ring of buffers, or a session's local ones, never run short.
+const MOST_PINS: usize = 8;
+
+/// After an error the resource owner releases the pins.
+#[derive(Default)]
+pub struct Pins(Vec<pg_sys::Buffer>);
+
+impl Pins {
+    /// Whether a batch of `rows` rows on these pages is complete.
+    pub fn is_full(&self, rows: usize) -> bool {
+        rows >= BATCH_ROWS || self.0.len() >= MOST_PINS
+    }
+
+    /// # Safety
+    ///
+    /// Something else must have `buffer` pinned.
+    pub unsafe fn add(&mut self, buffer: pg_sys::Buffer) {
+        if self.0.last() != Some(&buffer) {
+            // SAFETY: the caller's promise.
+            unsafe { pg_sys::IncrBufferRefCount(buffer) };
+            self.0.push(buffer);
+        }
+    }
+
+    pub fn release(&mut self) {
+        // SAFETY: the pins are ours.
+        self.0.drain(..).for_each(|buffer| unsafe { pg_sys::ReleaseBuffer(buffer) });
+    }
+}
+
+/// Adds to `rows` all that a scan has found visible on its page, and returns how many they are.
+/// The CPU starts to fetch the first `reach` bytes of each.
+///
+/// # Safety
+///
+/// `scan` must be on a page whose visible rows it has listed.
+pub unsafe fn take_page(
+    scan: &pg_sys::HeapScanDescData,
+    reach: usize,
+    rows: &mut Vec<HeapTupleHeader>,
+) -> usize {
+    let visible = &scan.rs_vistuples[..scan.rs_ntuples as usize];
+    // SAFETY: the caller's promise. Under its pin, the page's rows stay where they are.
+    unsafe {
+        let page = pg_sys::BufferGetPage(scan.rs_cbuf);
+        let items = (&raw const (*page.cast::<pg_sys::PageHeaderData>()).pd_linp)
+            .cast::<pg_sys::ItemIdData>();
+        rows.extend(visible.iter().map(|&item| {
+            let row = page.add((*items.add(usize::from(item) - 1)).lp_off() as usize);
+            pg::prefetch(row.cast(), reach);
+            row.cast()
+        }));
+    }
+    visible.len()
+}

@@ -1,0 +1,318 @@
+//! Taking a heap's rows apart, one column at a time.
+//!
+//! Where a column starts depends on all those before it, so a row is a chain of dependent loads.
+//! Stepping every row past one column before any goes past the next lets the CPU overlap them.
+
+use std::ffi::CStr;
+
+use pgrx::pg_sys::{self, HeapTupleHeader};
+use pgrx::{PgTupleDesc, varlena};
+
+use crate::pg::{Column, Datum, Layout, Row, Type};
+
+/// How the table stores an attribute.
+#[derive(Clone, Copy)]
+struct Attribute {
+    layout: Layout,
+    align: usize,
+    /// The value in rows that were written before it was added.
+    missing: Option<Datum>,
+}
+
+/// Rows on pinned pages, and how far each has been taken apart.
+pub struct Tuples {
+    pub rows: Vec<HeapTupleHeader>,
+    /// The table's attributes, up to the last input.
+    attributes: Vec<Attribute>,
+    /// The place in the table of each input, ascending from 0.
+    inputs: Vec<usize>,
+    /// The attribute that comes next, and the input.
+    next: (usize, usize),
+    /// In each row the next attribute starts at or after its cursor plus `offset`. While every row
+    /// takes the same step, only `offset` moves.
+    cursors: Vec<*const u8>,
+    offset: usize,
+    /// What every cursor is a multiple of.
+    aligned_to: usize,
+    /// For each row, which of the current 64 attributes it stores; and which all rows do.
+    stored: Vec<u64>,
+    stored_in_all: u64,
+}
+
+impl Tuples {
+    /// # Safety
+    ///
+    /// `descriptor` must outlast the result, and `inputs` must be ascending places in it.
+    pub unsafe fn new(descriptor: pg_sys::TupleDesc, inputs: &[usize]) -> Self {
+        // SAFETY: the caller's promise.
+        let described = unsafe { PgTupleDesc::from_pg_unchecked(descriptor) };
+        let needed = described.iter().take(inputs.last().map_or(0, |last| last + 1));
+        let attributes = needed.zip(1..).map(|(stored, number)| {
+            let mut is_null = true;
+            // SAFETY: the caller's promise.
+            let missing = unsafe { pg_sys::getmissingattr(descriptor, number, &mut is_null) };
+            Attribute {
+                layout: Type::layout_of(stored.attlen, stored.attbyval),
+                align: match stored.attalign as u8 {
+                    b'c' => 1,
+                    b's' => pg_sys::ALIGNOF_SHORT as usize,
+                    b'i' => pg_sys::ALIGNOF_INT as usize,
+                    _ => pg_sys::ALIGNOF_DOUBLE as usize,
+                },
+                missing: (!is_null).then_some(Datum::from_raw(missing)),
+            }
+        });
+        Self {
+            rows: Vec::new(),
+            attributes: attributes.collect(),
+            inputs: inputs.to_vec(),
+            next: (0, 0),
+            cursors: Vec::new(),
+            offset: 0,
+            aligned_to: 1,
+            stored: Vec::new(),
+            stored_in_all: 0,
+        }
+    }
+
+    /// About how many bytes of a row will be read.
+    pub fn reach(&self) -> usize {
+        let len = |attribute: &Attribute| usize::try_from(attribute.layout.len()).unwrap_or(24);
+        size_of::<pg_sys::HeapTupleHeaderData>() + self.attributes.iter().map(len).sum::<usize>()
+    }
+
+    pub fn open(&mut self) {
+        self.cursors.resize(self.rows.len(), std::ptr::null());
+        self.stored.resize(self.rows.len(), 0);
+        (self.next, self.offset) = ((0, 0), 0);
+        self.aligned_to = pg_sys::MAXIMUM_ALIGNOF as usize;
+    }
+
+    /// # Safety
+    ///
+    /// `self.rows` must be valid rows of the table, and `rows` as [`super::Source::load`] says.
+    pub unsafe fn load(&mut self, columns: &mut [Column], rows: &[Row]) {
+        while let (position, Some(column)) = (self.next.0, columns.get_mut(self.next.1)) {
+            let is_input = self.inputs[self.next.1] == position;
+            self.next = (position + 1, self.next.1 + usize::from(is_input));
+            let (attribute, column) = (self.attributes[position], is_input.then_some(column));
+            // SAFETY: the caller's promise. A row's bitmap and data agree with the attributes.
+            unsafe {
+                if position % 64 == 0 {
+                    self.read_bitmaps(position, rows);
+                }
+                let is_in_all = self.stored_in_all >> (position % 64) & 1 == 1;
+                match (attribute.layout, column) {
+                    (Layout::ByValue(len) | Layout::ByReference(len), column) if is_in_all => {
+                        self.pass_fixed(attribute, len, column, rows);
+                    }
+                    (Layout::Varlena, None) if is_in_all => {
+                        self.pass_varlenas(attribute.align, rows, |_, _| {})
+                    }
+                    (Layout::Varlena, Some(column)) if is_in_all => {
+                        let values = column.values_mut();
+                        self.pass_varlenas(attribute.align, rows, |row, start| {
+                            values[row] = pointer(start)
+                        });
+                    }
+                    (_, None) => self.pass_any(position, rows, |_, _, _| {}),
+                    (_, Some(column)) => self.read_any(position, column, rows),
+                }
+            }
+        }
+    }
+
+    /// Notes which of the 64 attributes from `first` each row stores.
+    #[inline(never)]
+    unsafe fn read_bitmaps(&mut self, first: usize, rows: &[Row]) {
+        let mut in_all = u64::MAX;
+        let (headers, cursors, stored) =
+            (&self.rows[..], &mut self.cursors[..], &mut self.stored[..]);
+        for row in rows.iter().map(|&row| usize::from(row)) {
+            // SAFETY: it is a row. Its bitmap is read only within its header, whose length is a
+            // multiple of eight, and whose fixed part leaves one byte of the first word to it.
+            unsafe {
+                let header = headers[row];
+                let (start, len) =
+                    (header.cast::<u8>().cast_const(), usize::from((*header).t_hoff));
+                let bits = std::mem::offset_of!(pg_sys::HeapTupleHeaderData, t_bits) + first / 8;
+                let word = |at: usize| start.add(at.min(len - 8)).cast::<u64>().read().to_le();
+                let bitmap = word(bits - 7) >> 56 | word(bits + 1) << 8;
+                let has_nulls = u32::from((*header).t_infomask) & pg_sys::HEAP_HASNULL != 0;
+                let count = stored_count(header).saturating_sub(first) as u32;
+                stored[row] = (bitmap | u64::from(has_nulls).wrapping_sub(1))
+                    & !u64::MAX.unbounded_shl(count);
+                in_all &= stored[row];
+                if first == 0 {
+                    cursors[row] = start.add(len);
+                }
+            }
+        }
+        self.stored_in_all = in_all;
+    }
+
+    /// Steps over a fixed-length attribute that every row stores.
+    #[inline(never)]
+    unsafe fn pass_fixed(
+        &mut self,
+        attribute: Attribute,
+        len: usize,
+        column: Option<&mut Column>,
+        rows: &[Row],
+    ) {
+        let rows = rows.iter().map(|&row| usize::from(row));
+        let cursors = &mut self.cursors[..];
+        if attribute.align > self.aligned_to {
+            let offset = std::mem::take(&mut self.offset);
+            rows.clone().for_each(|row| {
+                cursors[row] = align(cursors[row].wrapping_add(offset), attribute.align)
+            });
+            self.aligned_to = attribute.align;
+        }
+        let offset = self.offset.next_multiple_of(attribute.align);
+        self.offset = offset + len;
+        let Some(values) = column.map(Column::values_mut) else { return };
+        // A loop for each common width, so that none of them branches.
+        macro_rules! read_as {
+            ($layout:expr) => {
+                // SAFETY: the attribute is at that offset in every row.
+                rows.for_each(|row| {
+                    values[row] = unsafe { read($layout, cursors[row].add(offset)) }
+                })
+            };
+        }
+        match attribute.layout {
+            Layout::ByValue(8) => read_as!(Layout::ByValue(8)),
+            Layout::ByValue(4) => read_as!(Layout::ByValue(4)),
+            layout => read_as!(layout),
+        }
+    }
+
+    /// Steps over a varlena that every row stores, and shows `found` where each starts.
+    #[inline(never)]
+    unsafe fn pass_varlenas(
+        &mut self,
+        alignment: usize,
+        rows: &[Row],
+        mut found: impl FnMut(usize, *const u8),
+    ) {
+        let (offset, cursors) = (std::mem::take(&mut self.offset), &mut self.cursors[..]);
+        for row in rows.iter().map(|&row| usize::from(row)) {
+            // SAFETY: a varlena, or its padding, is at that offset.
+            let (start, end) = unsafe { varlena_at(cursors[row].add(offset), alignment) };
+            found(row, start);
+            cursors[row] = end;
+        }
+        self.aligned_to = 1;
+    }
+
+    /// Steps over any attribute, and shows `found` whether each row stores it, and where.
+    ///
+    /// NULLs come at random, so a row without it reads a stand-in rather than take a branch.
+    #[inline(never)]
+    unsafe fn pass_any(
+        &mut self,
+        position: usize,
+        rows: &[Row],
+        mut found: impl FnMut(usize, bool, *const u8),
+    ) {
+        /// An empty varlena, or a short C string, with room to read a word.
+        static STAND_IN: u64 = u64::from_ne_bytes([
+            if cfg!(target_endian = "little") { 3 } else { 0x81 },
+            0,
+            0,
+            0,
+            0,
+            0,
+            0,
+            0,
+        ]);
+        let Attribute { layout, align: alignment, .. } = self.attributes[position];
+        let offset = std::mem::take(&mut self.offset);
+        let (cursors, stored) = (&mut self.cursors[..], &self.stored[..]);
+        for row in rows.iter().map(|&row| usize::from(row)) {
+            let is_stored = stored[row] >> (position % 64) & 1 == 1;
+            let cursor = cursors[row].wrapping_add(offset);
+            let place =
+                std::hint::select_unpredictable(is_stored, cursor, (&raw const STAND_IN).cast());
+            // SAFETY: the attribute, its padding or the stand-in is at that place.
+            let (start, end) = unsafe {
+                match layout {
+                    Layout::Varlena => varlena_at(place, alignment),
+                    Layout::CString => {
+                        let start = align(place, alignment);
+                        (start, start.add(CStr::from_ptr(start.cast()).count_bytes() + 1))
+                    }
+                    Layout::ByValue(len) | Layout::ByReference(len) => {
+                        (align(place, alignment), align(place, alignment).wrapping_add(len))
+                    }
+                }
+            };
+            found(row, is_stored, start);
+            cursors[row] = std::hint::select_unpredictable(is_stored, end, cursor);
+        }
+        self.aligned_to = 1;
+    }
+
+    unsafe fn read_any(&mut self, position: usize, column: &mut Column, rows: &[Row]) {
+        let Attribute { layout, missing, .. } = self.attributes[position];
+        let (values, nulls) = column.nullable_mut();
+        // SAFETY: `pass_any` gives the place of a value, or of a whole word. These are rows.
+        unsafe {
+            self.pass_any(position, rows, |row, is_stored, start| {
+                (values[row], nulls[row]) = (read(layout, start), !is_stored);
+            });
+            for &row in rows.iter().filter(|_| missing.is_some()) {
+                if stored_count(self.rows[usize::from(row)]) <= position {
+                    column.set(row, missing);
+                }
+            }
+        }
+    }
+}
+
+/// The start and the end of the varlena that is at `place`, or after padding there.
+#[inline(always)]
+unsafe fn varlena_at(place: *const u8, alignment: usize) -> (*const u8, *const u8) {
+    // SAFETY: the callers' promise. Padding is zero, and a short header never is.
+    unsafe {
+        if varlena::varatt_is_1b(place.cast()) && !varlena::varatt_is_1b_e(place.cast()) {
+            return (place, place.add(varlena::varsize_1b(place.cast())));
+        }
+        let start = if *place == 0 { align(place, alignment) } else { place };
+        (start, start.add(varlena::varsize_any(start.cast())))
+    }
+}
+
+#[inline(always)]
+fn align(place: *const u8, alignment: usize) -> *const u8 {
+    place.map_addr(|address| (address + alignment - 1) & !(alignment - 1))
+}
+
+#[inline(always)]
+fn pointer(start: *const u8) -> Datum {
+    Datum::from_raw(start.into())
+}
+
+/// # Safety
+///
+/// A value of that layout must start at `start`.
+#[inline(always)]
+unsafe fn read(layout: Layout, start: *const u8) -> Datum {
+    // SAFETY: the caller's promise.
+    unsafe {
+        match layout {
+            Layout::ByValue(8) => start.cast::<i64>().read_unaligned().into(),
+            Layout::ByValue(4) => start.cast::<i32>().read_unaligned().into(),
+            Layout::ByValue(2) => i32::from(start.cast::<i16>().read_unaligned()).into(),
+            Layout::ByValue(_) => i32::from(start.cast::<std::ffi::c_char>().read()).into(),
+            _ => pointer(start),
+        }
+    }
+}
+
+#[inline(always)]
+unsafe fn stored_count(row: HeapTupleHeader) -> usize {
+    // SAFETY: it is a row.
+    unsafe { (u32::from((*row).t_infomask2) & pg_sys::HEAP_NATTS_MASK) as usize }
+}
