@@ -6,7 +6,9 @@ use pgrx::pg_sys::{self, FunctionCallInfo, NodeTag, Oid};
 
 use super::arena::MemoryContextReset;
 use super::expr::{Expr, allocate};
-use super::{Arena, Column, Context, Datum, Layout, Row, Type, boundary, try_raw, version};
+use super::{
+    Arena, Column, Context, Datum, Layout, Row, Type, boundary, datumCopy, try_raw, version,
+};
 
 unsafe extern "C-unwind" {
     fn get_aggregate_argtypes(call: *mut pg_sys::Aggref, types: *mut Oid) -> i32;
@@ -23,7 +25,7 @@ unsafe extern "C-unwind" {
         inverse_call: *mut *mut pg_sys::Node,
     );
     fn build_aggregate_serialfn_expr(function: Oid, call: *mut *mut pg_sys::Node);
-    fn datumTransfer(value: pg_sys::Datum, by_value: bool, len: i32) -> pg_sys::Datum;
+    fn DatumGetEOHP(value: pg_sys::Datum) -> *mut pg_sys::ExpandedObjectHeader;
     fn DeleteExpandedObject(value: pg_sys::Datum);
 }
 
@@ -148,11 +150,8 @@ impl Transition {
                 let site = allocate(pg_sys::FmgrInfo::default());
                 pg_sys::fmgr_info(function, site);
                 (*site).fn_expr = signature;
-                let size = size_of::<pg_sys::FunctionCallInfoBaseData>()
-                    + count as usize * size_of::<pg_sys::NullableDatum>();
-                let info: FunctionCallInfo = pg_sys::palloc0(size).cast();
-                ((*info).flinfo, (*info).context) = (site, host.0.cast());
-                ((*info).fncollation, (*info).nargs) = (inputcollid, count as i16);
+                let info = super::call::new_info(site, count as usize);
+                ((*info).context, (*info).fncollation) = (host.0.cast(), inputcollid);
                 info
             };
             let count = try_raw(|| {
@@ -245,10 +244,14 @@ impl Transition {
                 new.value = pg_sys::Datum::null();
             }
             if !matches!(self.layout, Layout::ByValue(_)) && new.value != old.value {
-                if !new.isnull {
-                    let memory = (*(*self.host.0).curaggcontext).ecxt_per_tuple_memory;
+                let memory = (*(*self.host.0).curaggcontext).ecxt_per_tuple_memory;
+                let is_there = || {
+                    self.is_expanded(new.value)
+                        && (*(*DatumGetEOHP(new.value)).eoh_context).parent == memory
+                };
+                if !new.isnull && !is_there() {
                     let previous = pg_sys::MemoryContextSwitchTo(memory);
-                    new.value = datumTransfer(new.value, false, self.layout.len());
+                    new.value = datumCopy(new.value, false, self.layout.len());
                     pg_sys::MemoryContextSwitchTo(previous);
                 }
                 if !old.isnull && self.is_expanded(old.value) {

@@ -197,3 +197,15 @@ impl Call {
         }
     }
 }
+
+/// A call of `site`, in the current memory context, with room for `count` arguments.
+pub(super) fn new_info(site: *mut pg_sys::FmgrInfo, count: usize) -> pg_sys::FunctionCallInfo {
+    let size =
+        size_of::<pg_sys::FunctionCallInfoBaseData>() + count * size_of::<pg_sys::NullableDatum>();
+    // SAFETY: zeros are a call with nothing filled in.
+    unsafe {
+        let info: pg_sys::FunctionCallInfo = pg_sys::palloc0(size).cast();
+        ((*info).flinfo, (*info).nargs) = (site, count as i16);
+        info
+    }
+}

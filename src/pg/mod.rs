@@ -18,6 +18,7 @@ mod evaluator;
 pub mod expr;
 pub mod function;
 mod memory;
+pub mod sample;
 mod statistics;
 mod text;
 pub mod version;

@@ -20,22 +20,23 @@ const SERIALIZED_STATE_TUPLES: f64 = 1.0;
 ///
 /// # Safety
 ///
-/// `relation` must be one of `grouping`'s, and the path's target must be in terms of it, with the
-/// first `keys` of its columns the keys.
+/// `relation` must be one of `grouping`'s, and the path's target must be in terms of it, with its
+/// keys first.
 pub unsafe fn estimate(
     grouping: &Grouping,
     path: &mut Path,
     relation: &RelOptInfo,
     child: Option<&Path>,
-    keys: usize,
+    load: &Load,
 ) {
     // SAFETY: the caller's promise; the settings are plain variables.
     unsafe {
         let (tuple_cost, operator_cost) = (pg_sys::cpu_tuple_cost, pg_sys::cpu_operator_cost);
         let share = share_of_rows(path.parallel_workers);
         let outputs = Expr::all_of((*path.pathtarget).exprs);
-        let (keys, aggregates) = outputs.split_at(keys);
-        let load = Load::new(grouping, keys, aggregates, relation.rows.max(1.0)).share(share);
+        let (keys, aggregates) =
+            outputs.split_at(outputs.partition_point(|output| output.aggregate().is_none()));
+        let load = load.share(share);
         path.rows = if keys.is_empty() { 1.0 } else { pg_sys::clamp_row_est(load.emitted()) };
 
         let calls = aggregates.iter().filter_map(|aggregate| aggregate.aggregate());

@@ -1,20 +1,20 @@
 //! How many groups a query has, and how many partial states the scan emits for them.
 //!
 //! PostgreSQL takes `date_trunc('hour', at)` to have as many values as `at`, which would rule the
-//! scan out for the most common rollup of all. So some keys get a guess of our own. A wrong one
-//! costs little, since the scan passes rows on singly when it finds that they do not share groups.
-//! The guess is used for costs only.
+//! scan out for the most common rollup of all. So some keys get an estimate of our own, which is
+//! used for costs only.
 
 use pgrx::pg_sys;
 
-use super::Grouping;
+use super::{Grouping, sampling};
 use crate::batch::{LOGGED_HASH_BYTES, SLICES, time_buckets};
 use crate::pg::expr::{Expr, Form};
 use crate::pg::{self, Statistics};
 use crate::sketch::{self, Role};
 
-/// The values that a time bucket or a field of a document is taken to have, for want of better.
-const FEW: f64 = 1000.0;
+/// How many hours or days a table is taken to cover, if nothing is known of its times.
+const COARSE_BUCKETS: f64 = 1000.0;
+const SHORTEST_COARSE_BUCKET: i64 = 3600 * pg::zone::SECOND;
 /// What a group takes in the hash tables, for each key and beside the key itself.
 const KEY_BYTES: f64 = 8.0;
 /// What a sketch takes before it holds anything, and for each hash that it lists.
@@ -87,6 +87,13 @@ impl Load {
                 .min(self.full_bytes)
     }
 
+    /// Whether so many rows would each become a state that the scan could only add work. Its cost
+    /// does not always show that, since the planner takes every ordinary state to be a full one.
+    pub fn joins_few_rows(&self) -> bool {
+        const TOO_FEW_TO_MATTER: f64 = 1000.0;
+        self.emitted() > (0.6 * self.rows).max(TOO_FEW_TO_MATTER)
+    }
+
     /// The states that the scan emits. Within a run, each group's rows are taken to be scattered.
     pub fn emitted(&self) -> f64 {
         let (memory, runs) = (pg::hash_memory_limit() as f64, self.runs.min(self.groups));
@@ -111,33 +118,43 @@ impl Load {
 }
 
 pub fn count_groups(grouping: &Grouping, keys: &[Expr], rows: f64) -> f64 {
-    let (mut guessed, mut others) = (1.0, Vec::new());
+    let (mut bounded, mut known, mut unknown, mut parts) =
+        (1.0, Vec::new(), Vec::new(), Vec::new());
     for &key in keys {
         // Real statistics win, as from CREATE STATISTICS or an index on the expression.
-        match guess_values(grouping, key).filter(|_| !grouping.statistics(key).are_known) {
-            Some(guess) => guessed *= guess.min(grouping.count_groups([key], rows)),
-            None => others.push(key),
+        if grouping.statistics(key).are_known {
+            known.push(key);
+        } else if let Some(most) = most_values(grouping, key) {
+            bounded *= most.min(grouping.count_groups([key], rows));
+        } else if let Some(found) = sampling::unknown_parts(grouping, key) {
+            parts.extend(found);
+            unknown.push(key);
+        } else {
+            known.push(key);
         }
     }
-    grouping
-        .count_groups(keys.iter().copied(), rows)
-        .min(guessed * grouping.count_groups(others, rows))
+    match sampling::count_values(grouping, parts).filter(|_| !unknown.is_empty()) {
+        Some(sampled) => (sampled * bounded * grouping.count_groups(known, rows)).min(rows),
+        None => {
+            let planners = grouping.count_groups(keys.iter().copied(), rows);
+            planners.min(bounded * grouping.count_groups([known, unknown].concat(), rows))
+        }
+    }
 }
 
-fn guess_values(grouping: &Grouping, key: Expr) -> Option<f64> {
-    let columns = key.columns();
+/// The most values that a key can have, if its form tells.
+fn most_values(grouping: &Grouping, key: Expr) -> Option<f64> {
     if let Some(buckets) = time_buckets(key) {
-        let Statistics { span, .. } = grouping.statistics(columns[0]);
-        let count = |length: Option<i64>| {
-            span.zip(length).map_or(FEW, |(span, length)| span / length as f64 + 1.0)
+        let Statistics { span, .. } = grouping.statistics(key.columns()[0]);
+        let count = |length: Option<i64>| match (span, length) {
+            (Some(span), Some(length)) => Some(span / length as f64 + 1.0),
+            (None, Some(..SHORTEST_COARSE_BUCKET)) => None,
+            _ => Some(COARSE_BUCKETS),
         };
-        return Some(buckets.iter().map(|bucket| count(bucket.length)).fold(1.0, f64::max));
-    }
-    if let [column] = columns[..]
-        && matches!(column.ty().0, pg_sys::JSONBOID | pg_sys::JSONOID)
-        && column.ty() != key.ty()
-    {
-        return Some(FEW);
+        return buckets
+            .iter()
+            .map(|bucket| count(bucket.length))
+            .try_fold(1.0, |most, count| Some(count?.max(most)));
     }
     if let Form::Case(arms, otherwise) = key.form() {
         let mut results = arms.iter().map(|(_, result)| result).chain([&otherwise]);

@@ -6,6 +6,7 @@ mod force_groupagg;
 mod grouping;
 mod path;
 mod plan;
+mod sampling;
 mod shape;
 mod sources;
 mod subtotals;

@@ -34,17 +34,21 @@ pub fn offer_paths(grouping: &Grouping) {
             return;
         }
         let target = partial_target(grouping, &shape);
-        let scans = Scans {
-            grouping,
-            relations: sources::relations(grouping),
-            target,
-            keys: shape.keys.len(),
-            is_parallel_safe: (*grouping.output).consider_parallel
-                && pg_sys::is_parallel_safe(grouping.root, (*target).exprs.cast()),
+        let is_parallel_safe = (*grouping.output).consider_parallel
+            && pg_sys::is_parallel_safe(grouping.root, (*target).exprs.cast());
+        let parts = sources::relations(grouping)
+            .into_iter()
+            .map(|relation| Part::new(grouping, relation, target, shape.keys.len()));
+        let scans = Scans { grouping, parts: parts.collect(), target, is_parallel_safe };
+        let load = match &scans.parts[..] {
+            [] => return,
+            [only] => only.load,
+            _ => Part::new(grouping, grouping.input, target, shape.keys.len()).load,
         };
+        if grouping.is_grouped() && load.joins_few_rows() {
+            return;
+        }
         for partial in [scans.all(0), scans.gathered()].into_iter().flatten() {
-            let keys: Vec<Expr> = shape.keys.iter().map(|(key, _)| *key).collect();
-            let load = Load::new(grouping, &keys, &shape.aggregates, grouping.input_rows());
             let finish = Aggregation {
                 // Hashing where it can: a sort would suffer more from more groups than expected.
                 strategy: match grouping.is_grouped() {
@@ -82,13 +86,44 @@ unsafe fn partial_target(grouping: &Grouping, shape: &Shape) -> *mut PathTarget 
     }
 }
 
-/// What all the scans of a query share. The target is in terms of the grouping's input, and the
-/// relations are that input or its descendants.
+/// The grouping's input or one of its partitions, with the target in terms of it.
+struct Part {
+    relation: *mut RelOptInfo,
+    target: *mut PathTarget,
+    load: Load,
+}
+
+impl Part {
+    unsafe fn new(
+        grouping: &Grouping,
+        relation: *mut RelOptInfo,
+        target: *mut PathTarget,
+        keys: usize,
+    ) -> Self {
+        // SAFETY: the callers pass the input or a descendant, whose columns can be in another order.
+        unsafe {
+            let target = pg_sys::copy_pathtarget(target);
+            if relation != grouping.input {
+                (*target).exprs = version::for_partition(
+                    grouping.root,
+                    (*target).exprs,
+                    relation,
+                    grouping.input,
+                );
+            }
+            let outputs = Expr::all_of((*target).exprs);
+            let load =
+                Load::new(grouping, &outputs[..keys], &outputs[keys..], (*relation).rows.max(1.0));
+            Self { relation, target, load }
+        }
+    }
+}
+
+/// What all the scans of a query share. The target is in terms of the grouping's input.
 struct Scans<'a> {
     grouping: &'a Grouping,
-    relations: Vec<*mut RelOptInfo>,
+    parts: Vec<Part>,
     target: *mut PathTarget,
-    keys: usize,
     is_parallel_safe: bool,
 }
 
@@ -120,12 +155,9 @@ impl Scans<'_> {
 
     /// A scan of the input, or an Append of a scan for each partition.
     fn all(&self, workers: i32) -> Option<*mut Path> {
-        let scans: Vec<*mut Path> = self
-            .relations
-            .iter()
-            .map(|&relation| self.cheapest(relation, workers))
-            .collect::<Option<_>>()?;
-        if self.relations.iter().all(|&relation| relation == self.grouping.input) {
+        let scans: Vec<*mut Path> =
+            self.parts.iter().map(|part| self.cheapest(part, workers)).collect::<Option<_>>()?;
+        if self.parts[0].relation == self.grouping.input {
             return scans.first().copied();
         }
         // SAFETY: with the partitioned table as its parent, it prunes at run time as any Append does.
@@ -141,40 +173,31 @@ impl Scans<'_> {
         }
     }
 
-    fn cheapest(&self, relation: *mut RelOptInfo, workers: i32) -> Option<*mut Path> {
-        let Grouping { root, input, .. } = *self.grouping;
-        // SAFETY: the relation is the input or a descendant, whose columns can be in another order.
+    fn cheapest(&self, part: &Part, workers: i32) -> Option<*mut Path> {
+        let (&Grouping { root, input, .. }, &Part { relation, target, .. }) = (self.grouping, part);
+        // SAFETY: these are the planner's relation and its paths.
         unsafe {
-            let target = pg_sys::copy_pathtarget(self.target);
-            if relation != input {
-                (*target).exprs = version::for_partition(root, (*target).exprs, relation, input);
-            }
             let theirs =
                 if workers > 0 { (*relation).partial_pathlist } else { (*relation).pathlist };
             let by_pages = !theirs.is_null() && sources::can_read_pages(root, relation);
             // Without groups there is little to gain over a child, unless its rows are read in place.
             let is_worthwhile = |child: &*mut Path| match sources::is_index_scan(&**child) {
                 true => true,
-                false => !by_pages && (self.keys > 0 || relation != input),
+                false => !by_pages && (self.grouping.is_grouped() || relation != input),
             };
             let child =
                 sources::cheapest_child(theirs, Expr::new((*target).exprs)).filter(is_worthwhile);
             let ways = by_pages.then_some(None).into_iter().chain(child.map(Some));
-            let paths = ways.map(|child| self.scan(relation, target, child, workers));
+            let paths = ways.map(|child| self.scan(part, child, workers));
             paths.min_by(|&a, &b| {
                 pg_sys::compare_path_costs(a, b, pg_sys::CostSelector::TOTAL_COST).cmp(&0)
             })
         }
     }
 
-    unsafe fn scan(
-        &self,
-        relation: *mut RelOptInfo,
-        target: *mut PathTarget,
-        child: Option<*mut Path>,
-        workers: i32,
-    ) -> *mut Path {
-        // SAFETY: the callers pass a target and a path that are the relation's.
+    unsafe fn scan(&self, part: &Part, child: Option<*mut Path>, workers: i32) -> *mut Path {
+        let Part { relation, target, load } = *part;
+        // SAFETY: the callers pass a path of the part's relation.
         unsafe {
             let below = child.map(|child| &*child);
             let mut path = Path {
@@ -189,7 +212,7 @@ impl Scans<'_> {
                 parallel_workers: below.map_or(workers, |child| child.parallel_workers),
                 ..Default::default()
             };
-            cost::estimate(self.grouping, &mut path, &*relation, below, self.keys);
+            cost::estimate(self.grouping, &mut path, &*relation, below, &load);
             allocate(pg_sys::CustomPath {
                 path,
                 custom_paths: list_of(child),

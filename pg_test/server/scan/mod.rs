@@ -1,11 +1,17 @@
 //! The batch scan gives what the ordinary plan gives.
 
+mod expressions;
+mod memory;
 mod planning;
 mod random;
+mod rollups;
+mod surroundings;
+mod tables;
 mod visibility;
 
 use crate::harness::*;
 
+const SERIAL: &str = "SET max_parallel_workers_per_gather = 0";
 pub const NODE: &str = "HllBatchScan";
 
 /// The sorted rows of `sql` with the scan off and with it on, and whether it was used.

@@ -93,11 +93,12 @@ fn other_shapes_keep_the_ordinary_plan() {
             CREATE ACCESS METHOD other TYPE TABLE HANDLER heap_tableam_handler; CREATE TABLE alien USING other AS TABLE events");
     for sql in [
         "SELECT count(*) FROM events",
-        "SELECT hll_agg(id), sum(id) FROM events",
+        "SELECT hll_agg(id), percentile_disc(0.5) WITHIN GROUP (ORDER BY id) FROM events",
+        "SELECT hll_agg(id), jsonb_agg(g) FROM events",
         "SELECT hll_agg(DISTINCT id) FROM events",
         "SELECT hll_agg(id ORDER BY g) FROM events",
         "SELECT hll_agg(id, 5 + g) FROM events",
-        "SELECT hll_agg(id) FROM events GROUP BY ROLLUP (g)",
+        "SELECT hll_agg(id) FROM events GROUP BY GROUPING SETS (g, g)",
         "SELECT hll_agg(e.id) FROM events e JOIN events f USING (id)",
         "SELECT hll_agg(id) FROM events TABLESAMPLE SYSTEM (50) REPEATABLE (1)",
         "SELECT hll_agg(id) FROM events WHERE random() < 2",

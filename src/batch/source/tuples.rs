@@ -175,10 +175,10 @@ impl Tuples {
         // A loop for each common width, so that none of them branches.
         macro_rules! read_as {
             ($layout:expr) => {
-                // SAFETY: the attribute is at that offset in every row.
-                rows.for_each(|row| {
-                    values[row] = unsafe { read($layout, cursors[row].add(offset)) }
-                })
+                for row in rows {
+                    // SAFETY: the attribute is at that offset in every row.
+                    values[row] = unsafe { read($layout, cursors[row].add(offset)) };
+                }
             };
         }
         match attribute.layout {

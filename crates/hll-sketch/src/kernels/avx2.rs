@@ -2,7 +2,8 @@
 //!
 //! A block is 32 registers: `4 * width` packed bytes, half of them for each 128-bit lane. A lane
 //! is loaded and stored whole, which reaches past the block, so blocks near the end of `packed`
-//! are left to the portable kernels. All memory access goes through arrays of the right length.
+//! are copied first, or left to the portable kernels. All memory access goes through arrays of the
+//! right length.
 
 use std::arch::x86_64::*;
 
@@ -40,30 +41,56 @@ static LIFTS: [[Lift; 2]; 8] = {
     lifts
 };
 
+/// Has a copy of the loop for each width. Its shifts and strides are then constants.
 #[target_feature(enable = "avx2")]
 pub fn merge_packed(registers: &mut [u8], packed: &[u8], width: u8) {
-    let half = 2 * usize::from(width);
-    let [even, odd] = LIFTS[usize::from(width) - 1].each_ref().map(|lift| {
+    match width {
+        1 => merge_fields::<1>(registers, packed),
+        2 => merge_fields::<2>(registers, packed),
+        3 => merge_fields::<3>(registers, packed),
+        4 => merge_fields::<4>(registers, packed),
+        5 => merge_fields::<5>(registers, packed),
+        6 => merge_fields::<6>(registers, packed),
+        7 => merge_fields::<7>(registers, packed),
+        _ => merge_fields::<8>(registers, packed),
+    }
+}
+
+#[target_feature(enable = "avx2")]
+#[inline(never)]
+fn merge_fields<const WIDTH: usize>(registers: &mut [u8], packed: &[u8]) {
+    let [even, odd] = LIFTS[WIDTH - 1].each_ref().map(|lift| {
         (load_lanes(&lift.shuffle, &lift.shuffle), load_lanes(&lift.multiplier, &lift.multiplier))
     });
-    // Multiplying and keeping the high half is a right shift that needs no shuffle port.
-    let lower = _mm256_set1_epi16(1 << width);
-    let extract = |bytes: __m256i, (shuffle, multiplier): (__m256i, __m256i)| {
-        let lifted = _mm256_mullo_epi16(_mm256_shuffle_epi8(bytes, shuffle), multiplier);
-        _mm256_mulhi_epu16(lifted, lower)
+    let lift = |bytes: __m256i, (shuffle, multiplier): (__m256i, __m256i)| {
+        _mm256_mullo_epi16(_mm256_shuffle_epi8(bytes, shuffle), multiplier)
+    };
+    let [to_low_byte, to_high_byte] =
+        [16 - WIDTH, 8 - WIDTH].map(|bits| _mm_cvtsi32_si128(bits as i32));
+    let high_bytes = _mm256_set1_epi16(-256);
+    // Gives `None` if a lane would reach past `bytes`.
+    let merge = |block: &mut [u8; BLOCK], bytes: &[u8]| {
+        let high = bytes.get(2 * WIDTH..)?.first_chunk()?;
+        let bytes = load_lanes(bytes.first_chunk()?, high);
+        let evens = _mm256_srl_epi16(lift(bytes, even), to_low_byte);
+        let odds = _mm256_and_si256(_mm256_srl_epi16(lift(bytes, odd), to_high_byte), high_bytes);
+        store(block, _mm256_max_epu8(load(block), _mm256_or_si256(evens, odds)));
+        Some(())
     };
 
-    let (mut done, mut rest) = (0, packed);
-    for block in registers.as_chunks_mut::<BLOCK>().0 {
-        let high = rest.get(half..).and_then(<[u8]>::first_chunk);
-        let (Some(low), Some(high)) = (rest.first_chunk(), high) else { break };
-        let bytes = load_lanes(low, high);
-        let values =
-            _mm256_or_si256(extract(bytes, even), _mm256_slli_epi16(extract(bytes, odd), 8));
-        store(block, _mm256_max_epu8(load(block), values));
-        (done, rest) = (done + BLOCK, &rest[2 * half..]);
+    let (blocks, tail) = registers.as_chunks_mut::<BLOCK>();
+    let (whole, mut rest) = (blocks.len() * 4 * WIDTH, packed);
+    let mut blocks = blocks.iter_mut();
+    while let Some(block) = (rest.len() >= 2 * WIDTH + LANE).then(|| blocks.next()).flatten() {
+        merge(block, rest);
+        rest = &rest[4 * WIDTH..];
     }
-    portable::merge_packed(&mut registers[done..], rest, width);
+    for (block, bytes) in blocks.zip(rest.chunks_exact(4 * WIDTH)) {
+        let mut padded = [0; 2 * LANE];
+        padded[..4 * WIDTH].copy_from_slice(bytes);
+        merge(block, &padded);
+    }
+    portable::merge_packed(tail, &packed[whole..], WIDTH as u8);
 }
 
 /// Joins neighbours three times over, so that each 64-bit word holds eight fields, and then

@@ -1,0 +1,138 @@
+//! Expressions that the scan evaluates less often than the server would, or by itself.
+
+use super::*;
+
+#[test]
+fn time_buckets_follow_the_server_through_changes_of_the_clocks() {
+    let mut db = events();
+    // Around: a skipped midnight, a repeated one, a skipped day, a half-hour change, the end of
+    // local mean time, a year with no listed changes, and the two that follow each other at once.
+    db.run("CREATE TABLE times AS
+                SELECT start::timestamptz + step * interval '599.999999 s' + nudge * interval '1 us' AS at
+                FROM unnest(array['2018-11-03', '2019-02-15', '2024-11-02', '2011-12-28', '2024-04-05', '1883-11-17',
+                                  '2199-03-08', '2024-04-09', '1999-12-30', '0044-03-15 BC']) start,
+                     generate_series(0, 450) step, LATERAL unnest(array[step, step - 1]) nudge
+                UNION ALL VALUES ('infinity'::timestamptz), ('-infinity'), (NULL), ('294275-01-01');
+            CREATE TABLE t AS SELECT at, at::timestamp AS plain FROM (TABLE times UNION ALL (TABLE times ORDER BY md5(at::text))) s");
+    let zones = [
+        "America/New_York",
+        "America/Sao_Paulo",
+        "America/Havana",
+        "Pacific/Apia",
+        "Australia/Lord_Howe",
+        "Asia/Kathmandu",
+        "UTC",
+        "<+0307>-3:07",
+        "AAA0BBB,J100/1,J100/2:30",
+    ];
+    for zone in zones {
+        db.run(&format!("SET timezone = '{zone}'"));
+        let mut buckets = vec![
+            "at::date".to_string(),
+            "plain::date".into(),
+            "at::timestamp::date".into(),
+            "date_bin('95 min', at, '2001-02-03 00:10')".into(),
+            "date_bin('1 day', plain, '2100-01-01')".into(),
+            "date_trunc('day', at) + extract(hour FROM at)::float8 * interval '0'".into(),
+            format!("date_trunc('day', at, '{zone}')"),
+            format!("date_trunc('hour', at AT TIME ZONE '{zone}')"),
+            "(at AT TIME ZONE 'Europe/London')::date".into(),
+            "(at AT TIME ZONE 'MSK')::date".into(),
+        ];
+        for unit in ["second", "minute", "HOURS", "day", "week", "month", "year"] {
+            buckets.extend(
+                [
+                    "date_trunc('_', at)",
+                    "date_trunc('_', plain)",
+                    "extract('_' FROM at)",
+                    "date_part('_', plain)",
+                ]
+                .map(|form| form.replace("'_'", &format!("'{unit}'"))),
+            );
+        }
+        // A sum over every row, so that a single wrong one shows.
+        let sums: Vec<String> = buckets
+            .iter()
+            .map(|bucket| format!("sum(hashtext(({bucket})::text)::bigint)"))
+            .collect();
+        both_ways(&mut db, &format!("SELECT hll_agg(1), {} FROM t", sums.join(", ")));
+    }
+}
+
+#[test]
+fn an_expression_is_evaluated_once_for_each_input_until_they_stop_repeating() {
+    let mut db = events();
+    db.run("CREATE FUNCTION noisy(anyelement) RETURNS int STABLE LANGUAGE plpgsql AS $$ BEGIN RAISE WARNING ''; RETURN 1; END $$;
+            CREATE TABLE t AS SELECT id, g::text AS label, timestamptz '2024-01-01' + id * interval '1 min' AS at FROM events; ANALYZE t");
+    for (argument, calls) in
+        [("label", 10), ("date_trunc('hour', at)", 334), ("1", 1), ("id", 20_000)]
+    {
+        db.run(&format!("SELECT hll_agg(noisy({argument})), sum(noisy({argument})) FROM t"));
+        assert_eq!(db.warnings().len(), calls, "{argument}");
+    }
+}
+
+#[test]
+fn an_error_waits_for_a_row_that_gets_that_far() {
+    let mut db = events();
+    db.run("CREATE TABLE t AS SELECT id, g, CASE WHEN g = 0 THEN 'none' ELSE g::text END AS label, now() AS at FROM events; ANALYZE t");
+    for sql in [
+        "SELECT hll_agg(label::int) FROM t WHERE g > 0",
+        "SELECT hll_agg(id) FROM t WHERE g > 0 AND label::int > 3",
+        "SELECT hll_agg(label::int) FILTER (WHERE label <> 'none'), count(*) FROM t",
+        "SELECT hll_agg(id) FILTER (WHERE g > 0 AND 9 / g > 1) FROM t",
+        "SELECT hll_agg(CASE WHEN g > 0 THEN id / g END), sum(CASE g WHEN 0 THEN 0 ELSE label::int END) FROM t",
+        "SELECT hll_agg(CASE WHEN g = 0 THEN 0 WHEN 9 / g > 3 THEN 1 WHEN g > 99 THEN 1 / (SELECT 0) END) FROM t",
+        "SELECT hll_agg(CASE WHEN g < 0 THEN date_trunc('dow', at) END) FROM t",
+        "SELECT label::int % 2, hll_agg(id) FROM t WHERE label LIKE '_' GROUP BY 1",
+    ] {
+        both_ways(&mut db, sql);
+    }
+    assert_eq!(db.error("SELECT hll_agg(label::int) FROM t WHERE g < 5").code().code(), "22P02");
+}
+
+#[test]
+fn casts_to_text_print_as_the_server_does() {
+    let mut db = events();
+    db.run("CREATE TABLE t AS SELECT nullif(name, md5('7'))::uuid AS u, hashint8extended(id, 1) >> g * 7 AS n, (id - 9)::int2 AS s FROM events;
+            INSERT INTO t VALUES (NULL, -9223372036854775808, -32768), (NULL, 9223372036854775807, NULL)");
+    let sums = ["u", "n", "s"].map(|column| {
+        format!("hll_agg({column}::text, 20), min({column}::varchar), max({column}::text)")
+    });
+    both_ways(&mut db, &format!("SELECT {} FROM t", sums.join(", ")));
+}
+
+#[test]
+fn a_nondeterministic_collation_joins_groups_and_filters_rows() {
+    let mut db = events();
+    if db.get("SELECT count(*) FROM pg_collation WHERE collname = 'und-x-icu'") == "0" {
+        return say_skipped("this server has no ICU");
+    }
+    db.run("CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+            CREATE TABLE t AS SELECT id, (array['a', 'A', 'b', 'B', 'c'])[1 + g % 5] COLLATE caseless AS label FROM events; ANALYZE t");
+    for (grouping, rows) in [("label", 2), ("ROLLUP (label)", 3)] {
+        let sql = format!(
+            "SELECT count(*), hll_agg(id), approx_distinct(label) FROM t WHERE label IN ('a', 'B') GROUP BY {grouping}"
+        );
+        assert_eq!(both_ways(&mut db, &sql).len(), rows);
+    }
+}
+
+#[test]
+fn columns_behind_many_others_are_found() {
+    let mut db = events();
+    let columns = (0..150).map(|n| {
+        format!("nullif(id % {}, 0)::{} AS c{n}", 2 + n % 7 * 1000, ["int2", "text", "int8"][n % 3])
+    });
+    db.run(&format!(
+        "CREATE TABLE t AS SELECT {} FROM events LIMIT 3000; ALTER TABLE t ADD last int DEFAULT 5;
+                     INSERT INTO t (c70, last) VALUES ('x', NULL), (NULL, 6)",
+        columns.collect::<Vec<_>>().join(", ")
+    ));
+    let sketches =
+        [0, 7, 8, 63, 64, 70, 72, 127, 128, 149].map(|n| format!("hll_agg(c{n}), count(c{n})"));
+    both_ways(
+        &mut db,
+        &format!("SELECT {}, sum(last) FROM t WHERE c3 IS NULL OR c65 > 2", sketches.join(", ")),
+    );
+}

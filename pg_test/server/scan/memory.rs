@@ -1,0 +1,87 @@
+//! The scan stays near `work_mem`, and adds no work where it cannot help.
+
+use super::*;
+use crate::memory::capped;
+
+fn temporary_blocks(db: &mut Db, sql: &str) -> u64 {
+    figure(
+        &db.get(&format!("EXPLAIN (ANALYZE, BUFFERS, FORMAT YAML) {sql}")),
+        "Temp Written Blocks:",
+    )
+}
+
+#[test]
+fn large_keys_and_large_values_are_not_held() {
+    let cluster = capped(60);
+    let mut db = Db::with_hll(&cluster);
+    db.run("CREATE TABLE texts AS SELECT n, repeat(md5(n::text), 16000) AS t FROM generate_series(0, 119) n;
+            CREATE TABLE t AS SELECT i, t FROM generate_series(1, 600) i JOIN texts ON n = i % 120;
+            ALTER TABLE t ALTER t SET (n_distinct = 120); ANALYZE t;
+            CREATE TABLE small AS SELECT i FROM generate_series(1, 600) i; ANALYZE small; SET enable_sort = off");
+    let by_text = "SELECT length(t), hll_agg(i) FROM t GROUP BY t";
+    assert_eq!(both_ways(&mut db, by_text).len(), 120);
+    assert_eq!(temporary_blocks(&mut db, by_text), 0);
+    // Each is 300 MB for a batch of rows, from values in TOAST or from nothing.
+    both_ways(&mut db, "SELECT hll_agg(t || i), max(t || i) FROM t");
+    both_ways(
+        &mut db,
+        "SELECT hll_agg(repeat('x', CASE WHEN i > 200 THEN 1000000 ELSE 1 END + i)) FROM small",
+    );
+}
+
+#[test]
+fn unions_of_large_sketches_in_many_groups_spill_no_more_than_the_ordinary_plan() {
+    let mut db = events();
+    db.run(
+        "CREATE TABLE daily AS SELECT day, g, h || hll_hash_integer(day + g) AS h
+            FROM generate_series(1, 10) day, generate_series(1, 300) g,
+                 (SELECT hll_add_agg(hll_hash_bigint(id), 14) h FROM events) s ORDER BY day;
+            SET work_mem = '2MB'; SET hash_mem_multiplier = 1",
+    );
+    let sql = "SELECT g, #hll_union_agg(h) FROM daily GROUP BY 1";
+    // Without statistics the scan is taken, and soon passes its rows on as they are.
+    both_ways(&mut db, sql);
+    assert!(temporary_blocks(&mut db, sql) < 800);
+    db.run("ANALYZE daily");
+    assert!(!db.plan(sql).contains(NODE));
+}
+
+#[test]
+fn one_group_after_many_does_not_grow_with_its_rows() {
+    let cluster = capped(20);
+    let mut db = Db::with_hll(&cluster);
+    db.run("CREATE UNLOGGED TABLE t AS SELECT generate_series(1, 1000000) i; ALTER TABLE t ALTER i SET (n_distinct = 5); ANALYZE t");
+    let sql = "SELECT count(h) FROM unnest(array[20000, 1]) groups,
+               LATERAL (SELECT array[hll_agg(i), hll_agg(-i), hll_agg(i + 1)] h FROM t WHERE i < 50000 OR groups = 1 GROUP BY i % groups) l";
+    let mut db = db.session();
+    db.run("SET work_mem = '64kB'");
+    assert!(db.plan(sql).contains(NODE));
+    assert_eq!(db.get(sql), "20001");
+}
+
+#[test]
+fn rows_that_share_no_groups_are_passed_on_until_they_do() {
+    let mut db = events();
+    db.run("CREATE TABLE t AS SELECT i, CASE WHEN i < 9000 THEN i ELSE 0 END::text AS g FROM generate_series(1, 200000) i;
+            ALTER TABLE t ALTER g SET (n_distinct = 5); ANALYZE t; SET work_mem = '64kB'");
+    let sql = "SELECT g, hll_agg(i), merge(hll_of(i % 3)), count(*), avg(i), sum(i::numeric), max(g) FROM t GROUP BY g";
+    assert_eq!(both_ways(&mut db, sql).len(), 9000);
+    let emitted = figure(db.analyze(sql).split_once(NODE).unwrap().1, "rows=");
+    assert!((9001..50_000).contains(&emitted), "{emitted}");
+}
+
+#[test]
+fn slow_rows_can_be_cancelled() {
+    let mut db = events();
+    for sql in [
+        "SELECT hll_agg(md5(repeat(name, 100000))) FROM events",
+        "SELECT hll_agg(id) FROM events WHERE md5(repeat(name, 300000)) > ''",
+        "SELECT hll_agg(a.id), sum(a.id::numeric) FROM events a, events b GROUP BY ROLLUP (a.g)",
+    ] {
+        assert!(db.plan(sql).contains(NODE), "{sql}");
+        assert_eq!(
+            db.error(&format!("SET LOCAL statement_timeout = 50; {sql}")).code().code(),
+            "57014"
+        );
+    }
+}

@@ -1,0 +1,124 @@
+//! Other aggregates, subtotals and sources.
+
+use super::*;
+
+#[test]
+fn the_benchmarks_rollups_all_get_the_scan() {
+    let mut db = events();
+    let script =
+        read("xtask/src/bench/rollups.sql").replace("4000000", "60000").replace("1.4 s", "93 s");
+    let (setup, queries) = script.split_once("-- The queries").unwrap();
+    setup.split(";\n").for_each(|statement| db.run(&statement.replace("events", "activity")));
+    let queries: Vec<&str> =
+        queries.split("\n-- ").skip(1).map(|query| query.split_once('\n').unwrap().1).collect();
+    assert_eq!(queries.len(), 13);
+    for sql in queries {
+        // At this size nearly every row has an hour or a URL of its own.
+        let sql = sql
+            .replace("events", "activity")
+            .replace("hour', created_at), account", "day', created_at), account");
+        both_ways(&mut db, &sql.replace("SELECT url", "SELECT campaign"));
+    }
+}
+
+#[test]
+fn any_splittable_aggregate_runs_through_its_own_functions() {
+    let mut db = events();
+    db.run("CREATE FUNCTION longer(text, text) RETURNS text STRICT LANGUAGE sql RETURN CASE WHEN $2 > $1 THEN $2 ELSE $1 END;
+            CREATE AGGREGATE strict_text(text) (SFUNC = longer, COMBINEFUNC = longer, STYPE = text, PARALLEL = SAFE);
+            CREATE FUNCTION tally(s int[], n int) RETURNS int[] LANGUAGE plpgsql AS $$ BEGIN s[1 + n % 2] := s[1 + n % 2] + 1; RETURN s; END $$;
+            CREATE FUNCTION add(a int[], b int[]) RETURNS int[] LANGUAGE sql RETURN array[a[1] + b[1], a[2] + b[2]];
+            CREATE AGGREGATE parities(int) (SFUNC = tally, COMBINEFUNC = add, STYPE = int[], INITCOND = '{0,0}', PARALLEL = SAFE);
+            CREATE FUNCTION most(anyelement, anyelement) RETURNS anyelement LANGUAGE sql AS 'SELECT greatest($1, $2)';
+            CREATE AGGREGATE any_max(anyelement) (SFUNC = most, COMBINEFUNC = most, STYPE = anyelement, PARALLEL = SAFE);
+            CREATE AGGREGATE never_split(int) (SFUNC = int4pl, COMBINEFUNC = int4pl, STYPE = int, INITCOND = 100)");
+    let mut others = "strict_text(nullif(name, md5('3'))), parities(g), any_max(name), any_max(id), sum(id), avg(id * interval '1 s'),
+                      stddev(id::numeric), min(id) FILTER (WHERE g = 3), avg(g) FILTER (WHERE false)".to_string();
+    if OURS.source.major >= 16 {
+        others += ", length(string_agg(name, ',')), cardinality(array_agg(name))";
+    }
+    for setup in ["SELECT", "SET work_mem = '64kB'", FORCE_PARALLEL] {
+        db.run(setup);
+        for rest in
+            ["", "GROUP BY id % 300", "GROUP BY ROLLUP (g)", "WHERE g > 10 GROUP BY ROLLUP (g)"]
+        {
+            both_ways(&mut db, &format!("SELECT hll_agg(id), {others} FROM events {rest}"));
+        }
+    }
+    assert!(!db.plan("SELECT hll_agg(id), never_split(g) FROM events").contains(NODE));
+}
+
+#[test]
+fn sums_outgrow_their_inputs_type_and_overflow_as_in_the_ordinary_plan() {
+    let mut db = events();
+    db.run("CREATE TABLE t AS SELECT 32767::int2 AS s, -2147483648 AS i, 9223372036854775807 AS b FROM events");
+    let sums = both_ways(
+        &mut db,
+        "SELECT sum(s), sum(i), sum(b), avg(i)::bigint, min(b), max(-b - 1), approx_distinct(s) FROM t",
+    );
+    assert_eq!(
+        sums,
+        [
+            "655340000|-42949672960000|184467440737095516140000|-2147483648|9223372036854775807|-9223372036854775808|1"
+        ]
+    );
+    assert_eq!(db.error("SELECT sum(s + s), hll_agg(s) FROM t").code().code(), "22003");
+}
+
+#[test]
+fn subtotals_tell_a_null_key_from_a_total_and_have_a_total_of_no_rows() {
+    let mut db = events();
+    db.run("CREATE TABLE t (id bigint, a int, flag bool) PARTITION BY LIST (flag);
+            CREATE TABLE yes PARTITION OF t FOR VALUES IN (true); CREATE TABLE no PARTITION OF t FOR VALUES IN (false, NULL);
+            INSERT INTO t SELECT id, nullif(g % 3, 0), nullif(id % 3, 0) = 1 FROM events; ANALYZE t");
+    let outputs = "a, flag, a + 1, GROUPING(flag, a), (SELECT GROUPING(a)), hll_agg(id), count(a)";
+    for setup in ["SELECT", FORCE_PARALLEL] {
+        db.run(setup);
+        for (rest, rows) in [
+            ("GROUP BY CUBE (a, flag)", 16),
+            ("WHERE flag GROUP BY ROLLUP (flag, a)", 5),
+            ("GROUP BY a, ROLLUP (flag) HAVING GROUPING(flag) = 1 OR a IS NULL", 6),
+            ("GROUP BY GROUPING SETS (a, flag)", 6),
+            ("WHERE id < 0 GROUP BY CUBE (a, flag)", 1),
+            ("WHERE id < 0 GROUP BY a, ROLLUP (flag)", 0),
+            ("WHERE current_user = 'nobody' GROUP BY ROLLUP (a, flag)", 1),
+        ] {
+            let sql = format!("SELECT {outputs} FROM t {rest}");
+            assert_eq!(both_ways(&mut db, &sql).len(), rows, "{rest}");
+            db.get(&format!("EXPLAIN (VERBOSE) {sql}"));
+        }
+    }
+}
+
+#[test]
+fn explain_names_the_source_and_lossy_pages_are_checked() {
+    let mut db = events();
+    db.run(&format!(
+        "CREATE TABLE t AS SELECT hashint4(i) % 1000 AS k, i, (i % 7)::text AS label, repeat('x', 200) FROM generate_series(1, 60000) i;
+         CREATE INDEX ON t (k); CREATE INDEX ON t (label); CREATE INDEX ON t USING brin (i); DELETE FROM t WHERE i % 11 = 0; ANALYZE t;
+         CREATE ROLE {0}; GRANT SELECT ON t, events TO {0}; ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+         CREATE POLICY some_rows ON t USING (i % 5 > 0);
+         CREATE FUNCTION peek(i int) RETURNS bool STABLE PARALLEL SAFE COST 0.0001 LANGUAGE plpgsql AS $$ BEGIN ASSERT i % 5 > 0; RETURN true; END $$;
+         SET ROLE {0}; SET work_mem = '64kB'; SET enable_seqscan = off; SET random_page_cost = 0; SET seq_page_cost = 0", db.name));
+    for parallel in [SERIAL, FORCE_PARALLEL] {
+        for (scans, condition, source, sign) in [
+            ("bitmapscan", "k > 500", "Index Rows", "Index Scan"),
+            ("indexscan", "k > 500", "Index Pages", "lossy="),
+            ("indexscan", "label = '3'", "Index Rows", "Recheck Cond"),
+            ("indexscan", "i BETWEEN 999 AND 30000 AND label <> '2'", "Index Pages", "lossy="),
+        ] {
+            db.run(&format!("{parallel}; RESET enable_bitmapscan; RESET enable_indexscan; SET enable_{scans} = off"));
+            let sql = format!(
+                "SELECT i % 3, hll_agg(i), count(*) FROM t WHERE {condition} AND peek(i) GROUP BY 1"
+            );
+            both_ways(&mut db, &sql);
+            let plan = db.analyze(&sql);
+            assert!(plan.contains(&format!("Source: {source}")) && plan.contains(sign), "{plan}");
+        }
+    }
+    db.run(&format!("RESET ALL; {SERIAL}"));
+    assert!(db.plan("SELECT hll_agg(i) FROM t").contains("Source: Table Pages"));
+    let join = "SELECT label, hll_agg(name) FROM t JOIN events ON id = i GROUP BY CUBE (1)";
+    both_ways(&mut db, join);
+    assert!(db.plan(join).contains("Source: Child Plan"));
+}
