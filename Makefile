@@ -22,7 +22,7 @@ TEST := $(CARGO) test --locked --workspace --exclude hll
 # The tests in debian:: bring their own servers, so they run only once.
 SERVER_TESTS := $(TEST) --test server -- --skip debian::
 
-.PHONY: all install uninstall installcheck demo flights test test-all test-assertions lint bench \
+.PHONY: all install uninstall installcheck demo flights spark test test-all test-assertions lint bench \
 	accuracy package clean have-postgres runner
 
 all: $(LIBRARY)
@@ -56,7 +56,7 @@ runner:
 	@echo "Building the program that runs this. The first time takes a few minutes." >&2
 	@$(CARGO) build --locked --package xtask
 
-demo flights accuracy package: runner
+demo flights spark accuracy package: runner
 	@$(XTASK) $@
 
 bench: runner
@@ -79,6 +79,7 @@ lint:
 	$(CARGO) fmt --all --check
 	$(CARGO) fmt --check --manifest-path fuzz/Cargo.toml
 	$(CARGO) clippy --locked --workspace --all-targets --no-default-features --features hll/pg$(MAJOR) -- -D warnings
+	$(CARGO) clippy --locked --package hll-sketch -- -D warnings
 	$(CARGO) check --locked --no-default-features --features pg$(MAJOR)
 
 clean:

@@ -27,7 +27,7 @@ mod value;
 /// Runs once, when the server loads the library.
 fn init() {
     settings::define();
-    planner::install_hook();
+    planner::install_hooks();
     batch::register();
 }
 

@@ -14,6 +14,7 @@ static EXPTHRESH: GucSetting<i32> = GucSetting::<i32>::new(-1);
 static SPARSEON: GucSetting<bool> = GucSetting::<bool>::new(true);
 pub static MAX_SPARSE: GucSetting<i32> = GucSetting::<i32>::new(-1);
 pub static FORCE_GROUPAGG: GucSetting<bool> = GucSetting::<bool>::new(false);
+pub static COUNT_DISTINCT_ERROR: GucSetting<f64> = GucSetting::<f64>::new(0.0);
 pub static ENABLE_BATCH_SCAN: GucSetting<bool> = GucSetting::<bool>::new(true);
 
 /// The settings behind the four parameters, in their SQL order.
@@ -26,18 +27,6 @@ pub const DEFAULT_NAMES: [&CStr; 4] = [
 pub const MAX_SPARSE_NAME: &CStr = c"hll.max_sparse";
 
 pub fn define() {
-    let integer = |name, description, setting, least, most| {
-        GucRegistry::define_int_guc(
-            name,
-            description,
-            c"",
-            setting,
-            least,
-            most,
-            GucContext::Userset,
-            GucFlags::default(),
-        );
-    };
     let boolean = |name, description, setting| {
         GucRegistry::define_bool_guc(
             name,
@@ -49,19 +38,22 @@ pub fn define() {
         );
     };
     let [log2m, regwidth, expthresh, sparseon] = DEFAULT_NAMES;
-    integer(
+    pg::define_planned_integer(
         log2m,
         c"Base-2 logarithm of a new sketch's registers.",
         &LOG2M,
-        0,
-        Size::MAX_LOG2M.into(),
+        0..=Size::MAX_LOG2M.into(),
     );
-    integer(
+    pg::define_planned_integer(
         regwidth,
         c"Bits in each register of a new sketch.",
         &REGWIDTH,
-        1,
-        Size::MAX_REGWIDTH.into(),
+        1..=Size::MAX_REGWIDTH.into(),
+    );
+    pg::define_error(
+        c"hll.count_distinct_error",
+        c"Standard error at which count(DISTINCT) is estimated; 0 is exact.",
+        &COUNT_DISTINCT_ERROR,
     );
     pg::define_expthresh(
         expthresh,
@@ -69,12 +61,17 @@ pub fn define() {
         &EXPTHRESH,
     );
     boolean(sparseon, c"Lets a new format-1 sketch be stored as SPARSE.", &SPARSEON);
-    integer(
+    let description = c"Most registers that format 1 stores as SPARSE; -1 is automatic.";
+    let (context, flags) = (GucContext::Userset, GucFlags::default());
+    GucRegistry::define_int_guc(
         MAX_SPARSE_NAME,
-        c"Most registers that format 1 stores as SPARSE; -1 is automatic.",
+        description,
+        c"",
         &MAX_SPARSE,
         -1,
         i32::MAX,
+        context,
+        flags,
     );
     boolean(
         c"hll.force_groupagg",

@@ -86,6 +86,11 @@ fn stored_values_open_and_are_built_again() {
         ("hll_resize(pfadd_agg(i), 7)", [0, 5, 30, 900]),
         ("pfadd(NULL, VARIADIC array_agg(i::text))", [0, 5, 3100, 9000]),
         ("coalesce(approx_set(i, 0.1), empty_approx_set(0.1))", [0, 5, 30, 900]),
+        ("hll_sketch_agg(i, 8)", [0, 5, 30, 900]),
+        ("hll_sketch_agg('é' || i, 7, 'utf16')", [0, 5, 30, 900]),
+        ("hll_count_init(n, 10)", [0, 5, 200, 900]),
+        ("hll_count_init(repeat('é', n), 10)", [0, 5, 200, 900]),
+        ("hll_compact_agg(i, 7)", [0, 5, 30, 90_000]),
     ] {
         queries.extend(
             counts.map(|n| {
@@ -101,7 +106,7 @@ fn stored_values_open_and_are_built_again() {
         format!("{stored}\t{count}\t{query}")
     });
     let built: Vec<String> = built.collect();
-    for start in ["10", "11", "12", "13", "14", "21", "22", "23", "24"] {
+    for start in ["10", "11", "12", "13", "14", "21", "22", "23", "24", "31", "32", "35"] {
         assert!(built.iter().any(|line| line[2..].starts_with(start)), "no value of kind {start}");
     }
     assert_golden("values.tsv", &built);

@@ -2,13 +2,15 @@
 
 use std::io::{Read, Write};
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::{Arc, LazyLock, Mutex, Once};
 use std::time::{Duration, Instant};
 
 use postgres::error::DbError;
 use postgres::{Client, Config, NoTls, SimpleQueryMessage};
 use xtask::cluster::Cluster;
+use xtask::command;
 use xtask::installation::{Installation, Prefix};
+use xtask::shell::Run;
 
 pub static SYSTEM: LazyLock<Installation> = LazyLock::new(|| Installation::system().unwrap());
 
@@ -33,6 +35,18 @@ pub static SHARED: LazyLock<Cluster> = LazyLock::new(|| {
 pub static PEER: LazyLock<Cluster> = LazyLock::new(|| {
     Cluster::start_new(&SYSTEM.copy().unwrap().with_peer().unwrap(), &[]).unwrap()
 });
+
+/// Puts fixtures/neighbour.c, another extension with planner hooks, beside ours.
+pub fn build_neighbour() {
+    static BUILT: Once = Once::new();
+    BUILT.call_once(|| {
+        let library = OURS.lib.join("neighbour.so");
+        let headers = OURS.source.folder("includedir-server").unwrap();
+        let source = xtask::checkout().join("pg_test/fixtures/neighbour.c");
+        command!("cc", "-shared", "-fPIC", "-I", headers, "-o", &library, source).read().unwrap();
+        command!("chmod", "a+rx", &library).read().unwrap();
+    });
+}
 
 /// Makes the planner choose parallel plans for tables of any size.
 pub const FORCE_PARALLEL: &str = "SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;
@@ -186,7 +200,6 @@ pub fn bytea(bytes: &[u8]) -> String {
 
 /// Passes a whole database through pg_dump, in the format `plain` or `custom`, into a new one.
 pub fn dump_and_restore(from: &Cluster, database: &str, to: &Cluster, format: &str) -> Db {
-    use xtask::shell::Run;
     let (restored, file) =
         (Db::create(to, ""), xtask::scratch::folder("dump").unwrap().join("dump"));
     from.client_program("pg_dump")

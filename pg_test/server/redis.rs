@@ -125,7 +125,7 @@ fn sketches_go_both_ways_from_none_to_a_million_elements() {
 /// The statement is the one in the docs.
 #[test]
 fn the_upsert_that_skips_unchanged_rows_loses_nothing_to_concurrent_writers() {
-    let script = crate::script::examples("docs/redis-and-trino.md");
+    let script = crate::script::examples("docs/other-systems.md");
     let statement =
         |start: &str| script[script.find(start).unwrap()..].split_once(';').unwrap().0.to_string();
     let mut db = db();

@@ -20,6 +20,7 @@ macro_rules! regression_tests {
 
 regression_tests!(
     catalog,
+    compact,
     estimates,
     format1,
     format2,
@@ -30,6 +31,7 @@ regression_tests!(
     settings,
     sizes,
     trino,
+    warehouses,
     windows
 );
 

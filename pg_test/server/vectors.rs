@@ -1,5 +1,6 @@
-//! Public test vectors, from postgresql-hll (Aggregate Knowledge, Apache-2.0) and from the Presto
-//! and Trino projects. They are not part of this repository: `HLL_TEST_VECTORS` names their folder.
+//! Public test vectors: from postgresql-hll (Aggregate Knowledge, Apache-2.0), the Presto and Trino
+//! projects, Spark, the DataSketches and ZetaSketch libraries, and BigQuery's published output.
+//! They are not part of this repository: `HLL_TEST_VECTORS` names their folder.
 
 use crate::harness::*;
 
@@ -129,6 +130,98 @@ fn trino_sketches_import_and_are_rebuilt() {
                 *hex,
                 "{input}"
             );
+        }
+    }
+}
+
+/// The query for an input such as `longs 1..9 + longs [20]`, as `bytea` where no other type will do.
+fn warehouse_input(input: &str) -> String {
+    let parts = input.split(" + ").map(|part| {
+        let (kind, values) = part.split_once(' ').unwrap();
+        let source = match values.split_once("..") {
+            Some((from, to)) => match from.strip_prefix("user-") {
+                Some(from) => format!("SELECT 'user-' || generate_series({from}, {to})"),
+                None => format!("SELECT generate_series({from}, {to})::text"),
+            },
+            None => format!("SELECT json_array_elements_text('{values}')"),
+        };
+        let value = match kind {
+            "ints" | "longs" => "x::bigint",
+            "strings" | "utf16" => "x",
+            "bytes" => "decode(x, 'hex')",
+            "ramps" => "(SELECT coalesce(string_agg(set_byte('a', 0, n % 256), '' ORDER BY n), '') FROM generate_series(0, x::int - 1) n)",
+            // A double is hashed as the integer with its bits, and -0 as 0.
+            "doubles" => "('x' || encode(float8send(x::float8 + 0), 'hex'))::bit(64)::bigint",
+            _ => panic!("{input}"),
+        };
+        format!("SELECT {value} FROM ({source}) s(x)")
+    });
+    format!("({}) v(x)", parts.collect::<Vec<_>>().join(" UNION ALL "))
+}
+
+/// Checks an import's kind and count, and compares it with the sketch that is `built` of its input.
+fn check_import(db: &mut Db, imported: &str, built: &str, [kind, estimate, equals]: [&str; 3]) {
+    assert_eq!(db.get(&format!("SELECT hll_info({imported})->>'kind'")), kind, "{built}");
+    let (ours, expected) =
+        (db.number(&format!("SELECT #{imported}")), estimate.parse::<f64>().unwrap());
+    // A count is never below the number of registers that are set.
+    let set = db.number(&format!("SELECT count(*) FROM unnest(hll_registers({imported})) r WHERE '{kind}' = 'SPARSE' AND r > 0"));
+    let expected = expected.max(set);
+    assert!((ours - expected).abs() <= 0.0006, "{built}: {ours}, not {expected}");
+    let same = format!(
+        "SELECT a = b, hll_registers(a) = hll_registers(b) FROM (SELECT {imported}, ({built})) s(a, b)"
+    );
+    assert_eq!(db.get(&same), if equals == "yes" { "t|t" } else { "f|t" }, "{built}");
+}
+
+#[test]
+fn datasketches_values_import_and_are_rebuilt() {
+    let mut db = db();
+    for row in rows("datasketches.tsv", '\t').unwrap_or_default() {
+        let (input, lg_k, hex) = (&row[1], figure(&row[2], "lgK="), &row[3]);
+        let encoding = if input.starts_with("utf16") { "utf16" } else { "utf8" };
+        let import = |bytes: &str| format!("hll_from_datasketches({bytes}, '{encoding}')");
+        let imported = import(&format!("'\\x{hex}'"));
+        let built = format!(
+            "SELECT hll_sketch_agg(x, {lg_k}, '{encoding}') FROM {}",
+            warehouse_input(input)
+        );
+        check_import(&mut db, &imported, &built, [&row[7], &row[8], &row[9]]);
+        let again = import(&format!("hll_to_datasketches('{hex}')"));
+        assert_eq!(db.get(&format!("SELECT {again} = {imported}")), "t", "{input}");
+    }
+}
+
+#[test]
+fn bigquery_values_import_and_are_rebuilt() {
+    let mut db = db();
+    for row in rows("bigquery.tsv", '\t').unwrap_or_default() {
+        let (input, precision, hex) = (&row[1], figure(&row[2], "p="), &row[3]);
+        let imported = format!("hll_from_bigquery('\\x{hex}')");
+        if row[5] == "refuse" {
+            assert!(db.error(&format!("SELECT {imported}")).message().contains("32-bit integers"));
+            continue;
+        }
+        let built = match input.ends_with("[]") {
+            true => format!(
+                "SELECT '\\x21{:x}{}'::hll",
+                0xa0 + precision,
+                if input.starts_with("longs") { "06" } else { "07" }
+            ),
+            false => format!(
+                "SELECT hll_resize(hll_count_init(x, {}), {precision}) FROM {}",
+                precision.max(10),
+                warehouse_input(input)
+            ),
+        };
+        check_import(&mut db, &imported, &built, [&row[5], &row[6], &row[7]]);
+        assert_eq!(db.get(&format!("SELECT '{hex}'::hll = {imported}")), "t");
+        // BigQuery itself has no such precision, so there is no export.
+        if precision >= 10 {
+            // What follows the number of values, which an export has to estimate.
+            let state = |hex: &str| hex.split_once("180220").unwrap().1.to_string();
+            let exported = db.get(&format!("SELECT encode(hll_to_bigquery({imported}), 'hex')"));
+            assert_eq!(state(&exported) == state(hex), row[8] == "yes", "{input}");
         }
     }
 }

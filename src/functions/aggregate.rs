@@ -6,7 +6,8 @@ use hll_sketch::{Estimator, Sizes};
 use super::estimate;
 use super::mistakes::{self, SizeWatch};
 use crate::error::Result;
-use crate::pg::{Call, Datum, export};
+use crate::pg::{Call, Datum, Type, export};
+use crate::settings;
 use crate::sketch::{self, Builder, HashList, Role, Sketch, serialize};
 use crate::value::Hasher;
 
@@ -20,6 +21,10 @@ export!(
     hll_approx_distinct_trans = |call| add_value(call, Builder::ApproxDistinct),
     hll_approx_set_trans = |call| add_value(call, Builder::ApproxSet),
     hll_pfadd_trans = |call| add_value(call, Builder::PfaddAgg),
+    hll_compact_trans = |call| add_value(call, Builder::HllCompactAgg),
+    hll_sketch_trans = |call| add_to_warehouse_sketch(call, Builder::HllSketchAgg),
+    hll_count_init_trans = |call| add_to_warehouse_sketch(call, Builder::HllCountInit),
+    hll_sketch_final,
     hll_union_trans = |call| add_sketch(call, Sizes::MustMatch),
     hll_merge_trans = |call| add_sketch(call, Sizes::Fold),
     // A state from elsewhere only ever goes to a combine function, so it stays in its stored form.
@@ -53,7 +58,7 @@ fn add_hash(call: &Call) -> Result<Option<Datum>> {
 
 #[inline(always)]
 fn add_value(call: &Call, builder: Builder) -> Result<Option<Datum>> {
-    let function = builder.hash().expect("only hll_add_agg takes hashes");
+    let function = builder.fixed_hash().expect("these aggregates have one hash");
     let site = || {
         let ty = call.arg_type(1)?;
         let hasher = Hasher::new(function, ty, call.collation())?;
@@ -74,6 +79,51 @@ fn add_value(call: &Call, builder: Builder) -> Result<Option<Datum>> {
             }
         },
     )
+}
+
+/// Here the hash depends on the type or on an argument, so it is taken from the group's sketch.
+#[inline(always)]
+fn add_to_warehouse_sketch(call: &Call, builder: Builder) -> Result<Option<Datum>> {
+    call.with_cache(
+        || Ok((call.arg_type(1)?, None, SizeWatch::default())),
+        #[inline(always)]
+        |(ty, hasher, watch)| {
+            let value = call.nullable(1);
+            let state = match call.state::<Sketch>(0) {
+                Some(state) => state,
+                None if value.is_none() && !builder.starts_on_null() => return Ok(None),
+                None => new_state(call, builder)?,
+            };
+            if call.arg_count() > 2 {
+                watch.check(call, builder, state.params());
+            }
+            let function =
+                state.params().reduced().format.hash().expect("the sketch records its hash");
+            let hasher = Hasher::renew(hasher, function, *ty, call.collation())?;
+            if let Some(Some(hash)) =
+                value.map(|value| hasher.hash_unless_skipped(value)).transpose()?
+            {
+                state.add_hash(hash);
+            }
+            Ok(Some(Datum::internal(state)))
+        },
+    )
+}
+
+/// Spark gives an empty sketch for no rows. If the call does not tell its size, this is the empty
+/// sketch that joins any other.
+fn hll_sketch_final(call: &Call) -> Result<Datum> {
+    if let Some(state) = call.state(0) {
+        return Ok(sketch::store(state));
+    }
+    let builder = Builder::HllSketchAgg;
+    let params = match call
+        .fixed_options(|aggregate| sketch::role(aggregate) == Some(Role::Build(builder)))
+    {
+        Some(options) => builder.params(Type::UNKNOWN, &options)?,
+        None => settings::params(&[])?.into(),
+    };
+    Ok(sketch::store(&mut sketch::empty(params)))
 }
 
 #[inline(always)]
@@ -100,10 +150,15 @@ fn start(call: &Call, builder: Builder, hash: Option<u64>) -> Result<Option<Datu
     if hash.is_none() && !builder.starts_on_null() {
         return Ok(None);
     }
-    let context = call.aggregate_context()?;
-    let mut state = Sketch::new_in(builder.params(&call.args_from(2))?, context);
+    let state = new_state(call, builder)?;
     state.add_hashes(hash);
-    Ok(Some(context.keep(state)))
+    Ok(Some(Datum::internal(state)))
+}
+
+#[cold]
+fn new_state(call: &Call, builder: Builder) -> Result<&'static mut Sketch> {
+    let context = call.aggregate_context()?;
+    Ok(context.leak(Sketch::new_in(mistakes::asked_params(call, builder)?, context)))
 }
 
 /// Adds a partial state, which for an aggregate that builds sketches can be a [`HashList`].
@@ -125,7 +180,7 @@ fn combine(call: &Call) -> Result<Option<Datum>> {
     };
     let empty = list.empty_sketch()?;
     if let Some(state) = call.state::<Sketch>(0) {
-        state.union(empty)?;
+        state.merge(empty, Sizes::MustMatch)?;
         state.add_hashes(list.hashes());
         return Ok(Some(*call.arg(0)));
     }
@@ -150,7 +205,7 @@ fn add_sketch(call: &Call, sizes: Sizes) -> Result<Option<Datum>> {
 fn count(call: &Call, estimator: Estimator) -> Option<f64> {
     let state = call.state::<Sketch>(0)?;
     state.settle();
-    state.tally().map(|tally| tally.estimate(estimator))
+    state.estimate(estimator)
 }
 
 fn whole_count(call: &Call, round: fn(f64) -> f64) -> Result<Option<i64>> {

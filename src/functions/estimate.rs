@@ -1,10 +1,10 @@
 //! Functions from sketches to numbers.
 
-use hll_sketch::{Estimator, Overlap, Tally};
+use hll_sketch::{Estimator, Overlap};
 
 use crate::error::{Error, Result, SqlState};
 use crate::pg::{Call, Context, Datum, export};
-use crate::sketch;
+use crate::sketch::{self, Stored};
 
 export!(
     // Older catalogs name these three symbols, and their indexes hold these digits.
@@ -33,16 +33,15 @@ pub fn to_bigint(count: f64) -> Result<i64> {
     ))
 }
 
-fn tally(call: &Call) -> Result<Option<Tally>> {
-    Ok(sketch::view(call.arg(0))?.tally_in(Context::current()))
-}
-
 fn estimate(call: &Call, estimator: Estimator) -> Result<Option<f64>> {
-    Ok(tally(call)?.map(|tally| tally.estimate(estimator)))
+    Ok(sketch::view(call.arg(0))?.estimate_in(estimator, Context::current()))
 }
 
 fn estimate_as_in_3_0(call: &Call, estimator: Estimator) -> Result<Option<f64>> {
-    Ok(tally(call)?.map(|tally| tally.estimate_as_in_3_0(estimator)))
+    let Stored::Registers(stored) = sketch::view(call.arg(0))? else {
+        return estimate(call, estimator);
+    };
+    Ok(stored.tally_in(Context::current()).map(|tally| tally.estimate_as_in_3_0(estimator)))
 }
 
 fn named_estimator(call: &Call) -> Result<Estimator> {
@@ -50,11 +49,13 @@ fn named_estimator(call: &Call) -> Result<Estimator> {
 }
 
 fn hll_bounds(call: &Call) -> Result<Option<Datum>> {
-    let Some(tally) = tally(call)? else { return Ok(None) };
+    let Some(tally) = sketch::view(call.arg(0))?.tally_in(Context::current()) else {
+        return Ok(None);
+    };
     let bounds = tally.bounds(call.arg(1).f64())?;
     call.row([bounds.lower, bounds.estimate, bounds.upper].map(Datum::from)).map(Some)
 }
 
 fn overlap(call: &Call) -> Result<Overlap> {
-    Ok(Overlap::of_in(sketch::view(call.arg(0))?, sketch::view(call.arg(1))?, Context::current())?)
+    Ok(sketch::view(call.arg(0))?.overlap_in(sketch::view(call.arg(1))?, Context::current())?)
 }

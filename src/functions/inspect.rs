@@ -3,15 +3,16 @@
 use std::io::Write;
 
 use allocator_api2::vec::Vec;
+use hll_sketch::compact::{Compact, CompactRef};
 use hll_sketch::{Kind, Params, SketchRef, kernels};
 
 use crate::error::Result;
 use crate::pg::{self, Array, Builtin, Call, Context, Datum, export};
-use crate::sketch::{self, Sketch};
+use crate::sketch::{self, Stored};
 
 export!(
-    hll_schema_version = |call| Ok(i32::from(params(call)?.format.version())),
-    hll_type = |call| Ok(i32::from(sketch::view(call.arg(0))?.kind().code())),
+    hll_schema_version = |call| Ok(i32::from(sketch::view(call.arg(0))?.params().version())),
+    hll_type = |call| Ok(i32::from(sketch::view(call.arg(0))?.kind_code())),
     hll_log2m = |call| Ok(i32::from(params(call)?.size.log2m())),
     hll_regwidth = |call| Ok(i32::from(params(call)?.size.regwidth())),
     hll_sparseon = |call| Ok(i32::from(params(call)?.allows_sparse())),
@@ -22,7 +23,7 @@ export!(
 );
 
 fn params(call: &Call) -> Result<Params> {
-    Ok(sketch::view(call.arg(0))?.params())
+    Ok(sketch::view(call.arg(0))?.params().reduced())
 }
 
 fn hll_expthresh(call: &Call) -> Result<Datum> {
@@ -37,13 +38,17 @@ fn hll_info(call: &Call) -> Result<Datum> {
 }
 
 fn hll_registers(call: &Call) -> Result<Option<Datum>> {
-    let registers = sketch::load(call.arg(0))?.into_registers();
+    let registers = sketch::load(call.arg(0))?.reduce().into_registers();
     Ok(registers.map(|registers| Array::of_smallints(registers.iter().map(|&value| value.into()))))
 }
 
 fn hll_print(call: &Call) -> Result<Datum> {
     let mut text = Vec::new_in(Context::current());
-    print(sketch::view(call.arg(0))?, &mut text).expect("writing to memory does not fail");
+    let printed = match sketch::view(call.arg(0))? {
+        Stored::Compact(stored) => print_compact(stored, &mut text),
+        other => other.with_reduced(Context::current(), |stored| Ok(print(stored, &mut text)))?,
+    };
+    printed.expect("writing to memory does not fail");
     Ok(Datum::new_cstring(&text))
 }
 
@@ -55,14 +60,11 @@ fn print(sketch: SketchRef<'_>, out: &mut impl Write) -> std::io::Result<()> {
         Kind::Empty => write!(out, "EMPTY, {summary}"),
         kind @ (Kind::Explicit | Kind::Tokens) => {
             let name = if kind == Kind::Explicit { "EXPLICIT" } else { "TOKENS" };
-            write!(out, "{name}, {} elements, {summary}:", sketch.elements().count())?;
-            sketch.elements().enumerate().try_for_each(|(index, element)| {
-                pg::check_for_interrupts();
-                write!(out, "\n{index}: {element:20} ")
-            })
+            print_elements(name, &summary, || sketch.elements(), out)
         }
         Kind::Sparse | Kind::Full => {
-            let registers = Sketch::load_in(sketch, Context::current()).into_registers();
+            let registers =
+                hll_sketch::Sketch::load_in(sketch, Context::current()).into_registers();
             let registers = registers.as_deref().unwrap_or_default();
             write!(out, "COMPRESSED, {} filled {summary}:", kernels::count_nonzero(registers))?;
             registers.chunks_exact(32).enumerate().try_for_each(|(row, values)| {
@@ -72,6 +74,33 @@ fn print(sketch: SketchRef<'_>, out: &mut impl Write) -> std::io::Result<()> {
             })
         }
     }
+}
+
+fn print_compact(sketch: CompactRef<'_>, out: &mut impl Write) -> std::io::Result<()> {
+    let (name, summary) = (sketch.kind_name(), summary(sketch.params()) + ", compact");
+    if sketch.elements().next().is_some() {
+        return print_elements(name, &summary, || sketch.elements(), out);
+    }
+    let tally = Compact::load_in(sketch, Context::current()).tally();
+    write!(out, "{name}, {summary}")?;
+    tally
+        .cells()
+        .iter()
+        .zip(1..)
+        .try_for_each(|(set, rank)| write!(out, "\nrank {rank}: {set} set"))
+}
+
+fn print_elements<I: Iterator<Item = i64>>(
+    name: &str,
+    summary: &str,
+    elements: impl Fn() -> I,
+    out: &mut impl Write,
+) -> std::io::Result<()> {
+    write!(out, "{name}, {} elements, {summary}:", elements().count())?;
+    elements().enumerate().try_for_each(|(index, element)| {
+        pg::check_for_interrupts();
+        write!(out, "\n{index}: {element:20} ")
+    })
 }
 
 fn summary(params: Params) -> String {

@@ -3,12 +3,12 @@
 //! Output and comparison do not, so that a damaged value which postgresql-hll let into a table
 //! can still be found and dumped.
 
-use hll_sketch::{SketchRef, text};
+use hll_sketch::text;
 
 use super::typmod;
 use crate::error::Result;
 use crate::pg::{Builtin, Call, Context, Datum, export};
-use crate::sketch::store;
+use crate::sketch::{Stored, store};
 
 export!(hll_in, hll_out, hll_recv, hll_send, hll_from_bytea, hll_eq, hll_ne);
 
@@ -26,11 +26,14 @@ fn hll_from_bytea(call: &Call) -> Result<Datum> {
     admit(call, call.arg(0).bytes())
 }
 
-/// Converts a Redis or Trino value, and keeps the exact bytes of any other valid one.
+/// Converts another system's value, and keeps the exact bytes of a valid one of ours.
 fn admit(call: &Call, bytes: &[u8]) -> Result<Datum> {
     let (params, value) = match hll_sketch::import_foreign(bytes, Context::current()).transpose()? {
-        Some(mut converted) => (converted.params(), store(&mut converted)),
-        None => (SketchRef::parse(bytes)?.params(), Datum::new_varlena(bytes)),
+        Some(converted) => (converted.params(), store(&mut converted.into())),
+        None => (
+            Stored::admit(bytes, Context::current())?.params().reduced(),
+            Datum::new_varlena(bytes),
+        ),
     };
     typmod::check(params, call.nullable(2).map_or(-1, |typmod| typmod.i32()))?;
     Ok(value)

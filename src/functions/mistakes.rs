@@ -1,9 +1,8 @@
 //! Warnings for calls that are valid, but seldom count what their author meant.
 
-use hll_sketch::Params;
-
+use crate::error::Result;
 use crate::pg::{self, Call, Datum, Type};
-use crate::sketch::Builder;
+use crate::sketch::{Builder, Params};
 
 pub fn warn_if_sketches_are_counted(counted: Type) {
     if counted.is_ours() {
@@ -15,6 +14,13 @@ pub fn warn_if_sketches_are_counted(counted: Type) {
             "Write cardinality(merge(sketch)), or cardinality(hll_add_agg(hash)).",
         );
     }
+}
+
+/// The parameters that a row of an aggregate asks for.
+pub fn asked_params(call: &Call, builder: Builder) -> Result<Params> {
+    // Looking the type up would slow every new group, and only this one needs it.
+    let ty = if builder == Builder::HllCountInit { call.arg_type(1)? } else { Type::UNKNOWN };
+    builder.params(ty, &call.args_from(2))
 }
 
 /// Notices a size that changes within a group, which is a second column taken for a size.
@@ -44,7 +50,7 @@ impl SizeWatch {
         for (last, option) in self.options.iter_mut().zip(&options) {
             *last = option.map(Datum::i64);
         }
-        self.asked = builder.params(&options).ok();
+        self.asked = asked_params(call, builder).ok();
         if self.asked != Some(group) {
             self.has_warned = true;
             pg::warn(

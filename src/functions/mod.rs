@@ -8,6 +8,7 @@ mod interop;
 mod io;
 mod mistakes;
 mod operations;
+mod partial;
 mod setters;
 mod typmod;
 mod update;

@@ -4,9 +4,9 @@ use hll_sketch::{Format, HashFunction, Params, Size, Sizes};
 
 use super::mistakes;
 use crate::error::{Error, Result};
-use crate::pg::{Array, Call, Context, Datum, Shape, export};
+use crate::pg::{Array, Call, Context, Datum, Shape, Type, export};
 use crate::settings;
-use crate::sketch::{self, Builder, Sketch};
+use crate::sketch::{self, Builder, Sketch, empty};
 use crate::value::Hasher;
 
 export!(
@@ -24,11 +24,11 @@ export!(
     hll_add_values,
     hll_merge_array,
     hll_resize,
+    hll_compact_empty = |call| Ok(sketch::store(&mut empty(
+        Builder::HllCompactAgg.params(Type::UNKNOWN, &call.args_from(0))?
+    ))),
+    hll_reduce,
 );
-
-pub fn empty(params: Params) -> Sketch {
-    Sketch::new_in(params, Context::current())
-}
 
 fn hll_empty(call: &Call) -> Result<Datum> {
     Ok(sketch::store(&mut empty(settings::params(&call.args_from(0))?)))
@@ -36,7 +36,7 @@ fn hll_empty(call: &Call) -> Result<Datum> {
 
 fn hll_union(call: &Call) -> Result<Datum> {
     let mut union = sketch::load(call.arg(0))?;
-    union.union(sketch::view(call.arg(1))?)?;
+    union.merge(sketch::view(call.arg(1))?, Sizes::MustMatch)?;
     Ok(sketch::store(&mut union))
 }
 
@@ -50,12 +50,22 @@ fn hll_merge_array(call: &Call) -> Result<Option<Datum>> {
 
 fn hll_resize(call: &Call) -> Result<Datum> {
     let stored = sketch::view(call.arg(0))?;
-    let regwidth =
-        call.nullable(2).map_or(stored.params().size.regwidth().into(), |width| width.i32());
+    let regwidth = call
+        .nullable(2)
+        .map_or(stored.params().reduced().size.regwidth().into(), |width| width.i32());
     let size = Size::new(call.arg(1).i32(), regwidth)?;
     let mut sketch = Sketch::load_in(stored, Context::current());
     sketch.resize(size)?;
     Ok(sketch::store(&mut sketch))
+}
+
+fn hll_reduce(call: &Call) -> Result<Datum> {
+    match sketch::view(call.arg(0))? {
+        stored if stored.params().version() < 3 => Ok(*call.arg(0)),
+        stored => {
+            Ok(sketch::store(&mut Sketch::load_in(stored, Context::current()).reduce().into()))
+        }
+    }
 }
 
 fn hll_add_hashes(call: &Call) -> Result<Datum> {
@@ -64,7 +74,7 @@ fn hll_add_hashes(call: &Call) -> Result<Datum> {
 
 fn add_hashes(sketch: &Datum, hashes: impl IntoIterator<Item = Datum>) -> Result<Datum> {
     let mut sketch = sketch::load(sketch)?;
-    if let Format::V2(own) = sketch.params().format {
+    if let Format::V2(own) = sketch.params().reduced().format {
         return Err(Error::data(
             format!(
                 "cannot add an hll_hashval (MurmurHash3, format 1) to a sketch whose hash is {}",
@@ -78,7 +88,7 @@ fn add_hashes(sketch: &Datum, hashes: impl IntoIterator<Item = Datum>) -> Result
 }
 
 fn hll_of(call: &Call) -> Result<Datum> {
-    let mut sketch = empty(Builder::HllAgg.params(&call.args_from(1))?);
+    let mut sketch = empty(Builder::HllAgg.params(Type::UNKNOWN, &call.args_from(1))?);
     hash_into(call, &mut sketch, Values::One(0))?;
     Ok(sketch::store(&mut sketch))
 }
@@ -100,7 +110,7 @@ fn add_values(call: &Call, values: Values) -> Result<Datum> {
     let start = |size: Size| empty(Params::v2(size, HashFunction::Xxh3));
     let mut sketch = match call.nullable(0).map(sketch::view).transpose()? {
         None => start(settings::params(&[])?.size),
-        Some(stored) if stored.is_neutral() => start(stored.params().size),
+        Some(stored) if stored.is_neutral() => start(stored.params().reduced().size),
         Some(stored) => Sketch::load_in(stored, Context::current()),
     };
     hash_into(call, &mut sketch, values)?;
@@ -116,7 +126,7 @@ pub enum Values {
 
 /// Adds values with the sketch's own hash.
 pub fn hash_into(call: &Call, sketch: &mut Sketch, values: Values) -> Result<()> {
-    let Format::V2(function) = sketch.params().format else {
+    let Format::V2(function) = sketch.params().reduced().format else {
         return Err(Error::data(
             "cannot hash a value for a format-1 sketch, which does not record how its values were hashed",
             "Hash it as the others were, for example h || hll_hash_bigint(value).",
@@ -137,7 +147,8 @@ pub fn hash_into(call: &Call, sketch: &mut Sketch, values: Values) -> Result<()>
         if hasher.function() != function {
             *hasher = new_hasher()?;
         }
-        let mut add = |value: Datum| hasher.hash(&value).map(|hash| sketch.add_hash(hash));
+        let mut add =
+            |value: Datum| hasher.hash_unless_skipped(&value).map(|hash| sketch.add_hashes(hash));
         match values {
             Values::One(_) => call.nullable(place).copied().map_or(Ok(()), add),
             Values::Elements(_) => array_values(call.nullable(place)).try_for_each(&mut add),

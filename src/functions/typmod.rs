@@ -68,6 +68,6 @@ fn hll_typmod_out(call: &Call) -> Result<Datum> {
 }
 
 fn apply(call: &Call) -> Result<Datum> {
-    check(sketch::view(call.arg(0))?.params(), call.arg(1).i32())?;
+    check(sketch::view(call.arg(0))?.params().reduced(), call.arg(1).i32())?;
     Ok(*call.arg(0))
 }

@@ -40,5 +40,5 @@ fn hll_window_remove(call: &Call) -> Result<Option<Datum>> {
 
 fn hll_window_pack(call: &Call) -> Result<Option<Datum>> {
     let Some(window) = call.state::<Window>(0) else { return Ok(None) };
-    Ok(window.union()?.as_mut().map(sketch::store))
+    Ok(window.union_in_any_format()?.as_mut().map(sketch::store))
 }

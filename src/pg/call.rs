@@ -162,6 +162,15 @@ impl Call {
         unsafe { Expr::new(pg_sys::AggGetAggref(self.0)) }.aggregate()
     }
 
+    /// For a final function: the aggregate's arguments after the first, if they can be known.
+    pub fn fixed_options(
+        &self,
+        could_be_it: impl Fn(pg_sys::Oid) -> bool,
+    ) -> Option<Vec<Option<Datum>>> {
+        // SAFETY: the call is in progress.
+        unsafe { super::call_site::fixed_options(self.0, could_be_it) }
+    }
+
     /// Consumes what is left of the message that a receive function was given.
     pub fn take_message(&self) -> &[u8] {
         // SAFETY: a receive function's first argument is a `StringInfo`.

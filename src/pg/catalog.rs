@@ -41,6 +41,9 @@ pub enum Shape {
 }
 
 impl Type {
+    /// For where the type makes no difference.
+    pub const UNKNOWN: Self = Self(pg_sys::UNKNOWNOID);
+
     /// The type under any domains.
     pub fn base(self) -> Self {
         // SAFETY: it takes any OID.
@@ -135,6 +138,26 @@ impl Type {
     /// Whether this is one of the extension's own types, `hll` and `hll_hashval`.
     pub fn is_ours(self) -> bool {
         super::function::our_symbol(self.base().output_function().0).is_some()
+    }
+
+    /// Whether this is `hll_hashval`.
+    pub fn is_hash(self) -> bool {
+        self.is_ours() && matches!(self.layout(), Layout::ByValue(_))
+    }
+
+    /// The types of a named row type's fields. An anonymous row has none.
+    pub fn fields(self) -> Option<Vec<Self>> {
+        // SAFETY: it gives a descriptor that must be released, which the wrapper does.
+        let described = (self.0 != pg_sys::RECORDOID).then(|| unsafe {
+            pgrx::PgTupleDesc::from_pg(pg_sys::lookup_rowtype_tupdesc(self.0, -1))
+        })?;
+        Some(
+            described
+                .iter()
+                .filter(|field| !field.attisdropped)
+                .map(|field| Self(field.atttypid))
+                .collect(),
+        )
     }
 
     /// The function that gives a value's text form, as a `cstring`.

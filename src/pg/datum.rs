@@ -96,6 +96,12 @@ impl Datum {
         }
     }
 
+    /// Whether a varlena has no payload. One that is toasted always has.
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.stored(Layout::Varlena).len() <= VARLENA_HEADER && self.bytes().is_empty()
+    }
+
     /// A copy of what [`Datum::stored`] gives. The value must not be an expanded one.
     pub fn copy_to(self, memory: Context, layout: Layout) -> Self {
         if let Layout::ByValue(_) = layout {
@@ -146,6 +152,12 @@ impl Datum {
     pub(super) fn unpacked<T>(self) -> *mut T {
         // SAFETY: the type is a varlena.
         unsafe { pg_sys::pg_detoast_datum(self.0.cast_mut_ptr()).cast() }
+    }
+
+    /// A datum of type `internal`.
+    #[inline(always)]
+    pub fn internal<T>(state: &mut T) -> Self {
+        Self(std::ptr::from_mut(state).into())
     }
 
     pub fn new_cstring(text: &[u8]) -> Self {

@@ -45,3 +45,14 @@ pub fn owner(function: Oid) -> Oid {
     // SAFETY: the cache has one key, and that column holds an OID.
     unsafe { pg_sys::GetSysCacheOid(cache, column, function.into(), none, none, none) }
 }
+
+/// Whether `args` have exactly the types that a function declares.
+pub fn takes(function: Oid, args: &[super::expr::Expr]) -> bool {
+    let (mut types, mut count) = (ptr::null_mut(), 0);
+    // SAFETY: it takes the OID of any function, and gives so many types.
+    let declared = unsafe {
+        pg_sys::get_func_signature(function, &mut types, &mut count);
+        std::slice::from_raw_parts(types, count as usize)
+    };
+    args.iter().map(|arg| arg.ty().base().0).eq(declared.iter().copied())
+}

@@ -61,7 +61,7 @@ impl Context {
 
     /// [`Context::leak`], as a datum of type `internal`.
     pub fn keep<T: 'static>(self, value: T) -> Datum {
-        Datum::from_raw(std::ptr::from_mut(self.leak(value)).into())
+        Datum::internal(self.leak(value))
     }
 }
 

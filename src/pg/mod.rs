@@ -8,6 +8,7 @@ pub mod aggregate;
 mod arena;
 mod boundary;
 mod call;
+mod call_site;
 mod catalog;
 mod column;
 mod config;
@@ -30,7 +31,9 @@ pub use boundary::{check_for_interrupts, check_stack_depth, enter, guard, try_ra
 pub use call::Call;
 pub use catalog::{Builtin, Collation, Layout, Shape, Type, enum_label};
 pub use column::{Column, Row, keep_rows};
-pub use config::{define_expthresh, run_sql, set_config};
+pub use config::{
+    define_error, define_expthresh, define_planned_integer, forget_plans, run_sql, set_config,
+};
 pub use containers::{Array, JsonToken, jsonb_tokens, ranges, row_fields};
 pub use datum::{Datum, IntoSql, Varlena};
 pub use evaluator::{Evaluator, Prepared, datumCopy};

@@ -302,3 +302,61 @@ pub fn may_execute(function: Oid, role: Oid) -> bool {
         unsafe { pg_sys::object_aclcheck(pg_sys::ProcedureRelationId, function, role, wanted) };
     result == pg_sys::AclResult::ACLCHECK_OK
 }
+
+pub fn may_use_schema(schema: Oid, role: Oid) -> bool {
+    let wanted = pg_sys::ACL_USAGE as pg_sys::AclMode;
+    #[cfg(any(feature = "pg13", feature = "pg14", feature = "pg15"))]
+    // SAFETY: it takes any OIDs.
+    let result = unsafe { pg_sys::pg_namespace_aclcheck(schema, role, wanted) };
+    #[cfg(any(feature = "pg16", feature = "pg17", feature = "pg18"))]
+    // SAFETY: it takes any OIDs.
+    let result =
+        unsafe { pg_sys::object_aclcheck(pg_sys::NamespaceRelationId, schema, role, wanted) };
+    result == pg_sys::AclResult::ACLCHECK_OK
+}
+
+/// Gets a statement, its text, whether the client sent it, and the means to run it.
+type Wrapper = fn(*mut pg_sys::Node, *const std::ffi::c_char, bool, &mut dyn FnMut());
+
+/// Has `wrapper` run every statement other than a query. The hook gained an argument in 14.
+pub fn wrap_utility_statements(wrapper: Wrapper) {
+    static HOOKS: std::sync::OnceLock<(Wrapper, pg_sys::ProcessUtility_hook_type)> =
+        std::sync::OnceLock::new();
+    macro_rules! hook {
+        ($statement:ident, $text:ident, $context:ident; $($name:ident: $ty:ty),*) => {
+            unsafe extern "C-unwind" {
+                fn standard_ProcessUtility($($name: $ty),*);
+            }
+            unsafe extern "C-unwind" fn hook($($name: $ty),*) {
+                let Some(&(wrapper, previous)) = HOOKS.get() else { return };
+                let next = previous.unwrap_or(standard_ProcessUtility);
+                let is_clients = $context == pg_sys::ProcessUtilityContext::PROCESS_UTILITY_TOPLEVEL;
+                // SAFETY: the arguments are the hook's own.
+                super::guard(|| unsafe {
+                    wrapper((*$statement).utilityStmt, $text, is_clients, &mut || try_raw(|| next($($name),*)));
+                    Ok(())
+                });
+            }
+        };
+        ($($since_14:tt)*) => {
+            hook!(statement, text, context;
+                statement: *mut pg_sys::PlannedStmt,
+                text: *const std::ffi::c_char,
+                $($since_14)*
+                context: pg_sys::ProcessUtilityContext::Type,
+                parameters: pg_sys::ParamListInfo,
+                environment: *mut pg_sys::QueryEnvironment,
+                destination: *mut pg_sys::DestReceiver,
+                completion: *mut pg_sys::QueryCompletion
+            );
+        };
+    }
+    #[cfg(feature = "pg13")]
+    hook!();
+    #[cfg(not(feature = "pg13"))]
+    hook!(is_read_only: bool,);
+    HOOKS.get_or_init(|| {
+        // SAFETY: the backend has one thread.
+        (wrapper, unsafe { (&raw mut pg_sys::ProcessUtility_hook).replace(Some(hook)) })
+    });
+}

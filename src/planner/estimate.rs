@@ -8,8 +8,8 @@ use pgrx::pg_sys;
 
 use super::{Grouping, sampling};
 use crate::batch::{LOGGED_HASH_BYTES, SLICES, time_buckets};
+use crate::pg;
 use crate::pg::expr::{Expr, Form};
-use crate::pg::{self, Statistics};
 use crate::sketch::{self, Role};
 
 /// How many hours or days a table is taken to cover, if nothing is known of its times.
@@ -145,7 +145,9 @@ pub fn count_groups(grouping: &Grouping, keys: &[Expr], rows: f64) -> f64 {
 /// The most values that a key can have, if its form tells.
 fn most_values(grouping: &Grouping, key: Expr) -> Option<f64> {
     if let Some(buckets) = time_buckets(key) {
-        let Statistics { span, .. } = grouping.statistics(key.columns()[0]);
+        let column = key.columns()[0];
+        let span =
+            grouping.statistics(column).span.map(|span| span * grouping.share_selected(column));
         let count = |length: Option<i64>| match (span, length) {
             (Some(span), Some(length)) => Some(span / length as f64 + 1.0),
             (None, Some(..SHORTEST_COARSE_BUCKET)) => None,

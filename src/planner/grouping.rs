@@ -4,7 +4,7 @@ use pgrx::pg_sys::{
     self, AggSplit, AggStrategy, GroupPathExtraData, List, Path, PlannerInfo, RelOptInfo,
 };
 
-use crate::pg::expr::{Expr, list_of_exprs, members};
+use crate::pg::expr::{Expr, list_of, list_of_exprs, members};
 use crate::pg::{Statistics, version};
 use crate::sketch;
 
@@ -111,6 +111,33 @@ impl Grouping {
     pub fn statistics(&self, expr: Expr) -> Statistics {
         // SAFETY: the expression is this query's.
         unsafe { Statistics::of(self.root, expr) }
+    }
+
+    /// The share of a table that passes its conditions on this column alone.
+    pub fn share_selected(&self, column: Expr) -> f64 {
+        let Some(id) = column.column() else { return 1.0 };
+        // SAFETY: the column is one of the query's, so its table is among the planner's relations.
+        unsafe {
+            let Some(relation) = (*(*self.root).simple_rel_array.add(id.table as usize)).as_ref()
+            else {
+                return 1.0;
+            };
+            let on_it =
+                members::<pg_sys::RestrictInfo>(relation.baserestrictinfo).filter(|&condition| {
+                    Expr::new((*condition).clause)
+                        .columns()
+                        .iter()
+                        .map(|read| read.column())
+                        .eq([Some(id)])
+                });
+            pg_sys::clauselist_selectivity(
+                self.root,
+                list_of(on_it),
+                0,
+                pg_sys::JoinType::JOIN_INNER,
+                std::ptr::null_mut(),
+            )
+        }
     }
 
     pub fn can_sort(&self) -> bool {

@@ -1,4 +1,5 @@
-//! The planner hook, which offers the batch scan and applies `hll.force_groupagg`.
+//! All planning. Before it starts, `rewrite` can change a query's aggregates. At the grouping step,
+//! `path` offers the batch scan, or `force_groupagg` takes away the hashed paths.
 
 mod cost;
 mod estimate;
@@ -6,6 +7,7 @@ mod force_groupagg;
 mod grouping;
 mod path;
 mod plan;
+mod rewrite;
 mod sampling;
 mod shape;
 mod sources;
@@ -25,7 +27,8 @@ export!(hll_planner_support = |_| Ok(0_i64));
 
 static PREVIOUS_HOOK: OnceLock<pg_sys::create_upper_paths_hook_type> = OnceLock::new();
 
-pub fn install_hook() {
+pub fn install_hooks() {
+    rewrite::install_hooks();
     // SAFETY: the backend has one thread.
     PREVIOUS_HOOK.get_or_init(|| unsafe {
         (&raw mut pg_sys::create_upper_paths_hook).replace(Some(upper_paths))

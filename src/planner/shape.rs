@@ -64,7 +64,11 @@ fn is_covered(aggregate: Expr) -> bool {
     aggregate.aggregate().is_some_and(|call| {
         let can_split = match sketch::role(call.function) {
             // A sketch's size comes from its group's first row, and a flush makes another one first.
-            Some(Role::Build(_)) => !call.args.iter().skip(1).any(|option| option.reads_row()),
+            Some(Role::Build(builder)) => {
+                let encoding = call.args.get(2).map(|encoding| encoding.constant());
+                !call.args.iter().skip(1).any(|option| option.reads_row())
+                    && builder.hash(call.args[0].ty(), encoding).is_ok()
+            }
             Some(Role::Union(_)) => true,
             // Unless it may run in parallel, its author may never have seen it split.
             None => function::is_parallel_safe(call.function),

@@ -12,7 +12,7 @@ mod scalar;
 use hll_sketch::{HashFunction, hash};
 
 use self::rule::Rule;
-pub use self::rule::Width;
+pub use self::rule::{Width, bigquery_hash, is_true_to_equality};
 use crate::error::Result;
 use crate::pg::{self, Collation, Datum, Type};
 
@@ -28,8 +28,41 @@ impl Hasher {
             HashFunction::Xxh3 => Rule::by_equality(ty, collation)?,
             HashFunction::Redis => Rule::as_redis(ty)?,
             HashFunction::Trino => Rule::as_trino(ty)?,
+            HashFunction::DataSketches => Rule::as_spark(ty, Rule::Text)?,
+            HashFunction::DataSketchesUtf16 => Rule::as_spark(ty, Rule::Utf16)?,
+            _ => Rule::as_bigquery(ty, function)?,
         };
         Ok(Self { function, rule })
+    }
+
+    /// A call site's hasher, made anew if it has none yet or one for another function.
+    #[inline(always)]
+    pub fn renew(
+        kept: &mut Option<Self>,
+        function: HashFunction,
+        ty: Type,
+        collation: Collation,
+    ) -> Result<&mut Self> {
+        if kept.as_ref().is_none_or(|hasher| hasher.function != function) {
+            *kept = Some(Self::new(function, ty, collation)?);
+        }
+        Ok(kept.as_mut().expect("it was just made"))
+    }
+
+    /// Whether the function's system leaves this value out, as Spark does an empty string.
+    #[inline(always)]
+    pub fn skips(&self, value: &Datum) -> bool {
+        self.can_skip() && value.is_empty()
+    }
+
+    #[inline(always)]
+    pub fn can_skip(&self) -> bool {
+        !self.function.counts_empty() && !matches!(self.rule, Rule::Integer(_))
+    }
+
+    #[inline(always)]
+    pub fn hash_unless_skipped(&mut self, value: &Datum) -> Result<Option<u64>> {
+        if self.skips(value) { Ok(None) } else { self.hash(value).map(Some) }
     }
 
     pub fn function(&self) -> HashFunction {
@@ -75,6 +108,7 @@ impl Hasher {
             }
             Rule::Numeric => numeric::hash(value.bytes()),
             Rule::Bytes => of(value.bytes()),
+            Rule::Utf16 => of(&scalar::utf16(pg::to_utf8(value.bytes()))),
             Rule::Fixed(len) => of(value.fixed(*len)),
             Rule::PaddedText => of_text(scalar::without_padding(value.bytes())),
             Rule::Name => of_text(value.cstring()),

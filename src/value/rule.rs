@@ -37,6 +37,7 @@ pub enum Rule {
     Numeric,
     NumericAsFloat,
     Bytes,
+    Utf16,
     Fixed(usize),
     PaddedText,
     Name,
@@ -151,6 +152,79 @@ impl Rule {
             )),
         }
     }
+
+    /// The types that Spark's `hll_sketch_agg` takes, with `text` as the rule for its strings.
+    pub fn as_spark(declared: Type, text: Self) -> Result<Self> {
+        let ty = declared.base();
+        match ty.0 {
+            oid::TEXTOID | oid::VARCHAROID => Ok(text),
+            oid::BYTEAOID => Ok(Self::Bytes),
+            oid::INT4OID | oid::INT8OID => Ok(Self::Integer(Width::of(ty))),
+            _ => Err(unsupported(
+                declared,
+                "DataSketches",
+                "Cast it to integer, bigint, text or bytea, as in Spark, or use hll_agg, which takes any type.",
+            )),
+        }
+    }
+
+    /// The bytes of the INT64, STRING or BYTES that BigQuery would hash.
+    pub fn as_bigquery(declared: Type, function: HashFunction) -> Result<Self> {
+        let ty = declared.base();
+        let rule = match ty.0 {
+            oid::TEXTOID | oid::VARCHAROID => Self::Text,
+            oid::BYTEAOID => Self::Bytes,
+            oid::INT2OID | oid::INT4OID | oid::INT8OID => Self::Integer(Width::of(ty)),
+            _ => {
+                return Err(unsupported(
+                    declared,
+                    "BigQuery",
+                    "Cast it to bigint, text or bytea, as in BigQuery, or use hll_agg, which takes any type.",
+                ));
+            }
+        };
+        match bigquery_hash(ty) {
+            own if own == function => Ok(rule),
+            own => Err(Error::new(
+                SqlState::ERRCODE_DATATYPE_MISMATCH,
+                format!(
+                    "a value of type {declared} belongs in a sketch of {}, not of {}",
+                    own.name(),
+                    function.name()
+                ),
+                "BigQuery keeps integers apart from strings. Cast the value to the type of the others.",
+            )),
+        }
+    }
+}
+
+/// Which of BigQuery's two kinds of sketch a type goes into, if it can go into either.
+pub fn bigquery_hash(ty: Type) -> HashFunction {
+    match ty.layout() {
+        Layout::ByValue(_) => HashFunction::BigQueryInteger,
+        _ => HashFunction::BigQueryString,
+    }
+}
+
+/// Whether values of the type are known to share a hash exactly when they are equal. The fallbacks
+/// for types without a hash function of their own are not, and sketches are not to be counted.
+pub fn is_true_to_equality(declared: Type) -> bool {
+    let mut waiting = vec![declared];
+    while let Some(ty) = waiting.pop().map(Type::base) {
+        let is_built_in = ty.0.to_u32() < oid::FirstGenbkiObjectId;
+        match ty.shape() {
+            Shape::Array(element) => waiting.push(element),
+            Shape::Ranges(bound, _) if is_built_in => waiting.push(bound),
+            Shape::Row if ty.fields().map(|fields| waiting.extend(fields)).is_some() => {}
+            Shape::Enum => {}
+            Shape::Scalar
+                if ty.has_equality()
+                    && (is_built_in || ty.has_extended_hash() && !ty.is_ours()) => {}
+            // A range of the user's can order its bounds by an operator class with another equality.
+            _ => return false,
+        }
+    }
+    true
 }
 
 fn unsupported(ty: Type, system: &str, hint: &'static str) -> Error {

@@ -3,7 +3,7 @@
 use pgrx::pg_sys;
 
 use super::{Chain, xxh3};
-use crate::pg::{self, Collation, Datum, Type};
+use crate::pg::{self, Collation, Context, Datum, List, Type};
 
 /// `N` bytes of a stored structure.
 fn field<const N: usize>(stored: &[u8], offset: usize) -> [u8; N] {
@@ -87,4 +87,14 @@ pub fn search_query(value: &Datum) -> u64 {
             (_, operator) => chain.then(operator.into()),
         });
     chain.0
+}
+
+/// UTF-16LE, as Java's `char[]` is. What is not UTF-8 becomes the replacement character, as there.
+pub fn utf16(text: &[u8]) -> List<u8> {
+    let mut encoded = List::with_capacity_in(2 * text.len(), Context::current());
+    for chunk in text.utf8_chunks() {
+        let replacement = (!chunk.invalid().is_empty()).then_some(0xfffd);
+        encoded.extend(chunk.valid().encode_utf16().chain(replacement).flat_map(u16::to_le_bytes));
+    }
+    encoded
 }

@@ -1,5 +1,6 @@
 //! Packages that are fetched once, kept under target/, and never installed on the system.
 
+use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -7,6 +8,15 @@ use anyhow::{Context, Result};
 
 use crate::shell::Run;
 use crate::{command, packages, scratch, target_dir};
+
+/// The real DataSketches and ZetaSketch, which the tests exchange sketches with.
+pub const WAREHOUSE_LIBRARIES: [&str; 2] = ["datasketches==5.2.0", "zetasketch-py==0.1.3"];
+
+/// The `PYTHONPATH` under which these packages can be imported.
+pub fn python_path(requirements: &[&str]) -> Result<OsString> {
+    let folders: Result<Vec<PathBuf>> = requirements.iter().copied().map(python_package).collect();
+    Ok(std::env::join_paths(folders?)?)
+}
 
 /// A PyPI package, unpacked. `requirement` names its version, as in `name==1.0`.
 pub fn python_package(requirement: &str) -> Result<PathBuf> {

@@ -10,10 +10,9 @@ use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Result, bail};
-use xtask::installation;
-use xtask::{packages, scratch, servers};
+use xtask::{downloads, installation, packages, scratch, servers};
 
-const USAGE: &str = "usage: cargo xtask demo | flights | bench [--publish | WORD] | accuracy | package | prepare [SERVER...]";
+const USAGE: &str = "usage: cargo xtask demo | flights | spark | bench [--publish | WORD] | accuracy | package | prepare [SERVER...]";
 const INTERRUPTED: u8 = 130;
 
 fn main() -> ExitCode {
@@ -40,6 +39,7 @@ fn run() -> Result<()> {
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["demo"] => demo::rollup(),
         ["flights"] => demo::flights(),
+        ["spark"] => demo::spark(),
         ["bench", "--publish"] => bench::run("")?.publish(),
         ["bench", ref words @ ..] => bench::run(&words.join(" ")).map(drop),
         ["accuracy"] => accuracy::run(),
@@ -58,6 +58,7 @@ fn prepare_tests(other_servers: &[&str]) -> Result<()> {
         ("nm", "binutils"),
     ]))?;
     installation::peer_package(system.major)?;
+    downloads::python_path(&downloads::WAREHOUSE_LIBRARIES)?;
     system.build()?;
     other_servers.iter().try_for_each(|name| servers::named(name)?.build())
 }

@@ -9,13 +9,14 @@ use plotters::style::RGBColor;
 use xtask::checkout;
 
 /// Colours that stay apart for colour-blind readers (Okabe and Ito).
-pub const COLOURS: [RGBColor; 6] = [
+pub const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
     RGBColor(0, 158, 115),
     RGBColor(204, 121, 167),
     RGBColor(230, 159, 0),
     RGBColor(86, 180, 233),
+    RGBColor(110, 110, 110),
 ];
 pub const FONT: &str = "sans-serif";
 
@@ -47,10 +48,6 @@ impl Table {
 
     pub fn row(&mut self, cells: impl IntoIterator<Item = impl ToString>) {
         self.0.push(cells.into_iter().map(|cell| cell.to_string()).collect());
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.0.len() == 1
     }
 
     /// Puts it in a page of docs/, between `<!-- name -->` and `<!-- end -->`.

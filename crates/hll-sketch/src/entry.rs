@@ -1,7 +1,5 @@
 //! What a sketch holds before it holds an array of registers.
 
-use crate::Size;
-
 /// A member of a sorted list in which, of those that share a key, only the largest is kept.
 pub(crate) trait Entry: Copy + Ord {
     fn same_key(self, other: Self) -> bool;
@@ -15,6 +13,7 @@ impl Entry for i64 {
 }
 
 /// A hash's low 26 bits, above six bits that count the trailing zeros of its other 38.
+/// A `Tokenizer` makes them, and can make them narrower.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Token(pub u32);
 
@@ -22,23 +21,12 @@ impl Token {
     pub const PREFIX_BITS: u32 = 26;
     pub const MAX_ZEROS: u32 = 64 - Self::PREFIX_BITS;
 
-    #[inline]
-    pub fn of(hash: u64) -> Self {
-        let zeros = (hash >> Self::PREFIX_BITS).trailing_zeros().min(Self::MAX_ZEROS);
-        Self((hash as u32) << 6 | zeros)
-    }
-
     pub fn prefix(self) -> u32 {
         self.0 >> 6
     }
 
     pub fn zeros(self) -> u32 {
         self.0 & 63
-    }
-
-    /// A hash with this token. It sets the same register as the original did, at any size.
-    pub fn hash(self) -> u64 {
-        u64::from(self.prefix()) | 1_u64.unbounded_shl(Self::PREFIX_BITS + self.zeros())
     }
 }
 
@@ -66,17 +54,6 @@ impl Register {
     #[inline]
     pub fn value(self) -> u8 {
         self.0 as u8
-    }
-
-    /// What the hash behind this non-zero register would have set in a smaller sketch.
-    ///
-    /// The index bits that are dropped become the lowest bits of the rank's part of the hash.
-    pub fn fold(self, from: Size, to: Size) -> Self {
-        let value = match self.index() >> to.log2m {
-            0 => self.value().saturating_add(from.log2m - to.log2m),
-            dropped => dropped.trailing_zeros() as u8 + 1,
-        };
-        Self::new(self.index() & (to.registers() - 1), value.min(to.register_max()))
     }
 }
 

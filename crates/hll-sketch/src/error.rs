@@ -9,13 +9,20 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 /// Whose stored format some bytes are in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "warehouses", non_exhaustive)]
 pub enum Source {
-    /// Format 1 or 2.
+    /// One of our own formats.
     Native,
     /// The string that Redis keeps under a `PFADD` key.
     Redis,
     /// The `varbinary` form of Presto and Trino.
     Trino,
+    /// The HLL sketch of Apache DataSketches.
+    #[cfg(feature = "warehouses")]
+    DataSketches,
+    /// The sketch of BigQuery's `HLL_COUNT` functions.
+    #[cfg(feature = "warehouses")]
+    BigQuery,
 }
 
 impl Source {
@@ -30,6 +37,10 @@ impl fmt::Display for Source {
             Self::Native => "hll",
             Self::Redis => "Redis",
             Self::Trino => "Trino",
+            #[cfg(feature = "warehouses")]
+            Self::DataSketches => "DataSketches",
+            #[cfg(feature = "warehouses")]
+            Self::BigQuery => "BigQuery",
         })
     }
 }
@@ -67,9 +78,17 @@ pub enum Error {
     #[error("cannot combine sketches with different parameters: {0} and {1}")]
     ParamsMismatch(Params, Params),
 
+    /// A strict union met format 3 and format 2.
+    #[error("cannot combine a compact sketch (format 3) with one of format 2")]
+    FormatMismatch,
+
     /// Registers have forgotten what a larger sketch would need.
     #[error("cannot enlarge a sketch that holds registers from {from} to {to}")]
     CannotGrow { from: Size, to: Size },
+
+    /// BigQuery's tokens keep only a few bits more than their own size needs.
+    #[error("cannot enlarge a BigQuery sketch from {from} to {to}")]
+    CannotGrowTokens { from: Size, to: Size },
 
     /// The target system hashes in another way.
     #[error("cannot export to {target} a sketch whose hash is {}", .format.hash_name())]

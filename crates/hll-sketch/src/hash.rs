@@ -5,9 +5,12 @@
 
 use serde::Serialize;
 
+use crate::rules::Rules;
+
 /// The hash that a format-2 sketch was built with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
+#[cfg_attr(feature = "warehouses", non_exhaustive)]
 pub enum HashFunction {
     /// XXH3-64 with seed 0.
     Xxh3 = 1,
@@ -15,6 +18,21 @@ pub enum HashFunction {
     Redis = 2,
     /// [`murmur3`] with seed 0 and its bits reversed, since Trino reads it from the top.
     Trino = 3,
+    /// The two words of MurmurHash3 with seed 9001, joined as [`crate::datasketches`] says.
+    #[cfg(feature = "warehouses")]
+    DataSketches = 4,
+    /// The same, where the caller encodes text as UTF-16LE, as Druid does.
+    #[cfg(feature = "warehouses")]
+    #[serde(rename = "datasketches-utf16")]
+    DataSketchesUtf16 = 5,
+    /// Fingerprint2011 with its bits reversed, of integers as eight little-endian bytes.
+    #[cfg(feature = "warehouses")]
+    #[serde(rename = "bigquery-integer")]
+    BigQueryInteger = 6,
+    /// The same, of UTF-8 text or of bytes. BigQuery keeps these apart from integers.
+    #[cfg(feature = "warehouses")]
+    #[serde(rename = "bigquery-string")]
+    BigQueryString = 7,
 }
 
 impl HashFunction {
@@ -36,6 +54,29 @@ impl HashFunction {
                 )
             }
             Self::Trino => murmur3(bytes, 0).reverse_bits(),
+            #[cfg(feature = "warehouses")]
+            Self::DataSketches | Self::DataSketchesUtf16 => crate::datasketches::hash(bytes),
+            #[cfg(feature = "warehouses")]
+            Self::BigQueryInteger | Self::BigQueryString => {
+                crate::interop::fingerprint::hash(bytes).reverse_bits()
+            }
+        }
+    }
+
+    /// Whether its system counts an empty string. If not, [`crate::Sketch::add_bytes`] skips one.
+    #[inline(always)]
+    pub const fn counts_empty(self) -> bool {
+        self.rules().counts_empty
+    }
+
+    #[inline(always)]
+    pub(crate) const fn rules(self) -> &'static Rules {
+        match self {
+            Self::Xxh3 | Self::Redis | Self::Trino => &Rules::USUAL,
+            #[cfg(feature = "warehouses")]
+            Self::DataSketches | Self::DataSketchesUtf16 => &crate::datasketches::RULES,
+            #[cfg(feature = "warehouses")]
+            Self::BigQueryInteger | Self::BigQueryString => &crate::bigquery::RULES,
         }
     }
 
@@ -45,11 +86,32 @@ impl HashFunction {
             Self::Xxh3 => "XXH3",
             Self::Redis => "Redis",
             Self::Trino => "Trino",
+            #[cfg(feature = "warehouses")]
+            Self::DataSketches => "DataSketches",
+            #[cfg(feature = "warehouses")]
+            Self::DataSketchesUtf16 => "DataSketches (UTF-16 text)",
+            #[cfg(feature = "warehouses")]
+            Self::BigQueryInteger => "BigQuery (integers)",
+            #[cfg(feature = "warehouses")]
+            Self::BigQueryString => "BigQuery (strings)",
         }
     }
 
     pub(crate) fn from_id(id: u8) -> Option<Self> {
-        [Self::Xxh3, Self::Redis, Self::Trino].into_iter().find(|hash| *hash as u8 == id)
+        Some(match id {
+            1 => Self::Xxh3,
+            2 => Self::Redis,
+            3 => Self::Trino,
+            #[cfg(feature = "warehouses")]
+            4 => Self::DataSketches,
+            #[cfg(feature = "warehouses")]
+            5 => Self::DataSketchesUtf16,
+            #[cfg(feature = "warehouses")]
+            6 => Self::BigQueryInteger,
+            #[cfg(feature = "warehouses")]
+            7 => Self::BigQueryString,
+            _ => return None,
+        })
     }
 }
 
@@ -60,6 +122,11 @@ impl HashFunction {
 /// ```
 #[inline(always)]
 pub fn murmur3(bytes: &[u8], seed: u32) -> u64 {
+    murmur3_words(bytes, seed)[0]
+}
+
+#[inline(always)]
+pub(crate) fn murmur3_words(bytes: &[u8], seed: u32) -> [u64; 2] {
     const A: u64 = 0x87c3_7b91_1142_53d5;
     const B: u64 = 0x4cf5_ad43_2745_937f;
     let mix_low = |word: u64| word.wrapping_mul(A).rotate_left(31).wrapping_mul(B);
@@ -88,7 +155,8 @@ pub fn murmur3(bytes: &[u8], seed: u32) -> u64 {
     (x, y) = (x ^ bytes.len() as u64, y ^ bytes.len() as u64);
     x = x.wrapping_add(y);
     y = y.wrapping_add(x);
-    avalanche(x).wrapping_add(avalanche(y))
+    let first = avalanche(x).wrapping_add(avalanche(y));
+    [first, first.wrapping_add(avalanche(y))]
 }
 
 /// Whether [`murmur3`] gives only even hashes for inputs of `len` bytes under `seed`.
@@ -166,11 +234,20 @@ static FOUR_DIGITS: [u32; 10_000] = {
 /// MurmurHash64A, with Redis's seed, of `len` bytes: whole words, and then what is left over.
 #[inline(always)]
 fn murmur64a(words: impl IntoIterator<Item = u64>, tail: u64, len: usize) -> u64 {
-    const SEED: u64 = 0xadc8_3b19;
+    murmur64a_with_seed(0xadc8_3b19, words, tail, len)
+}
+
+#[inline(always)]
+pub(crate) fn murmur64a_with_seed(
+    seed: u64,
+    words: impl IntoIterator<Item = u64>,
+    tail: u64,
+    len: usize,
+) -> u64 {
     const K: u64 = 0xc6a4_a793_5bd1_e995;
     let mix = |word: u64| (word ^ word >> 47).wrapping_mul(K);
 
-    let mut hash = SEED ^ (len as u64).wrapping_mul(K);
+    let mut hash = seed ^ (len as u64).wrapping_mul(K);
     for word in words {
         hash = (hash ^ mix(word.wrapping_mul(K))).wrapping_mul(K);
     }
@@ -183,7 +260,7 @@ fn murmur64a(words: impl IntoIterator<Item = u64>, tail: u64, len: usize) -> u64
 
 /// Up to eight bytes as a little-endian word, by overlapping loads rather than a loop.
 #[inline(always)]
-fn little_endian(bytes: &[u8]) -> u64 {
+pub(crate) fn little_endian(bytes: &[u8]) -> u64 {
     let len = bytes.len();
     if let (Some(head), Some(end)) = (bytes.first_chunk(), bytes.last_chunk()) {
         u64::from(u32::from_le_bytes(*head))

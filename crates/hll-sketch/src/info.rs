@@ -42,10 +42,8 @@ impl SketchRef<'_> {
             Some(Tally::Registers(histogram)) => Some(histogram.clone()),
             _ => Sketch::load_in(*self, alloc)
                 .into_registers()
-                .map(|registers| Histogram::of_registers(size, &registers)),
+                .map(|registers| Histogram::of_array(self.params(), &registers)),
         };
-        let counts = histogram.as_ref().map_or(&[][..], Histogram::counts);
-        let present = counts.iter().rposition(|&count| count != 0).map_or(0, |last| last + 1);
         let is_v1 = matches!(format, Format::V1 { .. });
         Info {
             format: format.version(),
@@ -58,7 +56,7 @@ impl SketchRef<'_> {
             bytes: self.stored_len(),
             estimate: tally.as_ref().map(Tally::cardinality),
             standard_error: tally.as_ref().map(Tally::standard_error),
-            histogram: counts[..present].to_vec(),
+            histogram: histogram.map_or(Vec::new(), |histogram| histogram.present().to_vec()),
         }
     }
 }

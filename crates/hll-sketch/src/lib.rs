@@ -3,6 +3,8 @@
 //! A [`Sketch`] is built in memory. Its stored form is read in place as a [`SketchRef`]. The
 //! stored bytes depend only on the set of values, never on their order or on the CPU.
 //!
+//! Those two hold formats 1 and 2. [`compact`] has format 3, and [`AnySketch`] holds any of them.
+//!
 //! ```
 //! use hll_sketch::{HashFunction, Params, Size, Sketch, SketchRef};
 //!
@@ -21,7 +23,9 @@
 
 #![warn(missing_docs)]
 
+mod any;
 mod bits;
+pub mod compact;
 mod entry;
 mod error;
 mod estimate;
@@ -30,15 +34,19 @@ mod info;
 mod interop;
 pub mod kernels;
 mod params;
+mod rules;
 mod sketch;
 pub mod text;
 mod view;
 mod window;
 
+pub use any::{AnyInfo, AnyParams, AnyRef, AnySketch, AnyTally};
 pub use error::{Error, Result, Source};
 pub use estimate::{Bounds, Estimator, Histogram, Overlap, Tally};
 pub use hash::HashFunction;
 pub use info::Info;
+#[cfg(feature = "warehouses")]
+pub use interop::{bigquery, datasketches};
 pub use interop::{import_foreign, redis, trino};
 pub use params::{Format, Params, Size, Threshold};
 pub use sketch::{Sizes, Sketch, SparseLimit};

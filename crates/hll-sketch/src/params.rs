@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use crate::entry::Register;
 use crate::{Error, HashFunction, Result};
 
 /// How many registers a sketch has, and how many bits each takes.
@@ -70,11 +69,6 @@ impl Size {
     /// The largest value that fits a register.
     pub(crate) const fn register_max(self) -> u8 {
         ((1_u32 << self.regwidth) - 1) as u8
-    }
-
-    /// The largest rank that a hash can leave in a register.
-    pub(crate) fn top_rank(self) -> u8 {
-        self.register_max().min(65 - self.log2m)
     }
 
     /// The bits in a SPARSE field.
@@ -228,20 +222,12 @@ impl Params {
     pub fn exact_limit(self) -> usize {
         match self.format {
             Format::V1 { threshold, .. } => threshold.count(self.size),
-            Format::V2(_) => self.size.packed_len() / 4,
+            Format::V2(hash) => {
+                let theirs =
+                    hash.rules().most_tokens.map_or(usize::MAX, |most| most(self.size.log2m));
+                theirs.min(self.size.packed_len() / 4)
+            }
         }
-    }
-
-    /// The register that `hash` selects, and the rank that it offers.
-    #[inline]
-    pub(crate) fn register_for(self, hash: u64) -> Register {
-        let size = self.size;
-        let rank = match (hash >> size.log2m, self.format) {
-            (0, Format::V1 { .. }) => 0,
-            (0, Format::V2(_)) => 65 - size.log2m,
-            (rest, _) => rest.trailing_zeros() as u8 + 1,
-        };
-        Register::new(hash as usize & (size.registers() - 1), rank.min(size.register_max()))
     }
 
     /// The parameters of a lenient union of two sketches that share a hash.

@@ -30,15 +30,17 @@ pub fn decode_in<A: Allocator>(text: &[u8], alloc: A) -> Result<Vec<u8, A>> {
     }
     let trimmed = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text).trim_ascii();
     let only = |allowed: fn(&u8) -> bool| trimmed.iter().all(|c| allowed(c) || is_space(*c));
+    if let [first, digits @ ..] = text.trim_ascii_end()
+        && was_unescaped(*first, digits)
+    {
+        let mut bytes = decode_hex(digits, alloc)?;
+        bytes.insert(0, *first);
+        return Ok(bytes);
+    }
     match trimmed {
         [b'\\' | b'0', b'x' | b'X', digits @ ..]
         | [b'\\', b'\\', b'x', digits @ ..]
         | [b'x' | b'X', b'\'', digits @ .., b'\''] => decode_hex(digits, alloc),
-        [first, digits @ ..] if was_unescaped(*first, digits) => {
-            let mut bytes = decode_hex(digits, alloc)?;
-            bytes.insert(0, *first);
-            Ok(bytes)
-        }
         _ if only(u8::is_ascii_hexdigit) => decode_hex(trimmed, alloc),
         _ if only(|c| c.is_ascii_alphanumeric() || b"+/=-_".contains(c)) => {
             let ellipsis = if trimmed.len() > 24 { "..." } else { "" };
@@ -58,7 +60,14 @@ pub fn to_hex(bytes: &[u8]) -> String {
 
 /// Whether this is what a text-format `COPY` makes of `\x118b7f`: the byte 0x11, and then `8b7f`.
 fn was_unescaped(first: u8, rest: &[u8]) -> bool {
-    let starts_a_sketch = matches!(first, 0x01..=0x03 | 0x10..=0x14 | 0x21..=0x24 | b'H');
+    let starts_a_sketch = match first {
+        0x01..=0x03 | 0x08 | 0x10..=0x14 | 0x21..=0x24 | b'H' => true,
+        // A DataSketches value starts with a line feed, and has never the length of a Trino one.
+        b'\n' => rest.starts_with(b"0107") && rest.len() != 140,
+        // Format 3 starts with a digit, which leaves an odd number of them.
+        b'1' | b'2' | b'5' => rest.len().is_multiple_of(2) && rest.get(2..4) == Some(b"01"),
+        _ => false,
+    };
     starts_a_sketch && rest.len() >= 4 && rest.iter().all(u8::is_ascii_hexdigit)
 }
 

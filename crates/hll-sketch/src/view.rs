@@ -160,7 +160,7 @@ impl<'a> SketchRef<'a> {
             Kind::Explicit if len % 8 != 0 || len / 8 > Threshold::MAX => {
                 format!("an EXPLICIT body is up to {} hashes of 8 bytes", Threshold::MAX)
             }
-            Kind::Tokens if len % 4 != 0 || len == 0 || len > size.packed_len() => {
+            Kind::Tokens if len % 4 != 0 || len == 0 || len / 4 > self.params.exact_limit() => {
                 format!("a TOKENS body is 1 to {} tokens of 4 bytes", self.params.exact_limit())
             }
             Kind::Sparse
@@ -184,10 +184,17 @@ impl<'a> SketchRef<'a> {
         if !self.tokens().is_sorted_by(|a, b| a.prefix() < b.prefix()) {
             return Err("the tokens are repeated or out of order".into());
         }
-        match self.tokens().find(|token| token.zeros() > Token::MAX_ZEROS) {
-            Some(token) => Err(format!("token 0x{:08x} counts more than 38 zeros", token.0)),
-            None => Ok(()),
-        }
+        let tokenizer = self.params.tokenizer();
+        self.tokens().try_for_each(|token| match tokenizer.most_zeros(token.prefix()) {
+            _ if token.prefix() >> tokenizer.prefix_bits != 0 => Err(format!(
+                "token 0x{:08x} has more than {} bits of prefix",
+                token.0, tokenizer.prefix_bits
+            )),
+            most if token.zeros() > most => {
+                Err(format!("token 0x{:08x} counts more than {most} zeros", token.0))
+            }
+            _ => Ok(()),
+        })
     }
 }
 

@@ -16,7 +16,7 @@ use allocator_api2::alloc::{Allocator, Global};
 use allocator_api2::vec::Vec;
 
 use crate::sketch::zeroed;
-use crate::{Result, Sizes, Sketch, SketchRef, SparseLimit};
+use crate::{AnyRef, AnySketch, Result, Sizes, Sketch, SparseLimit};
 
 /// The bytes that `front` may spend on runs that are longer than its sketches' sizes justify.
 const SPARE_BYTES: usize = 1 << 20;
@@ -48,7 +48,7 @@ struct Run<A: Allocator> {
 pub struct Window<A: Allocator = Global> {
     front: Vec<Run<A>, A>,
     back: Vec<Vec<u8, A>, A>,
-    back_union: Option<Sketch<A>>,
+    back_union: Option<AnySketch<A>>,
     sizes: Sizes,
 }
 
@@ -73,7 +73,7 @@ impl<A: Allocator + Clone> Window<A> {
     /// Adds a stored sketch as the newest.
     pub fn push(&mut self, stored: &[u8]) -> Result<()> {
         let alloc = self.back.allocator().clone();
-        Sketch::accumulate(&mut self.back_union, SketchRef::parse(stored)?, self.sizes, &alloc)?;
+        AnySketch::accumulate(&mut self.back_union, AnyRef::parse(stored)?, self.sizes, &alloc)?;
         let mut copy = zeroed(stored.len(), alloc);
         copy.copy_from_slice(stored);
         self.back.push(copy);
@@ -106,8 +106,8 @@ impl<A: Allocator + Clone> Window<A> {
                     let Some(left) = spare.checked_sub(below.stored.len()) else { break };
                     spare = left;
                 }
-                let add = |union: &mut Option<Sketch<A>>, stored: &[u8]| {
-                    Sketch::accumulate(union, SketchRef::parse(stored)?, self.sizes, &alloc)
+                let add = |union: &mut Option<AnySketch<A>>, stored: &[u8]| {
+                    AnySketch::accumulate(union, AnyRef::parse(stored)?, self.sizes, &alloc)
                         .map(drop)
                 };
                 if union.is_none() && last.is_some() {
@@ -131,19 +131,24 @@ impl<A: Allocator + Clone> Window<A> {
         Ok(())
     }
 
-    /// The union of the window, or `None` if the window is empty.
+    /// The union of the window, or `None` if the window is empty. Format 3 is reduced.
     pub fn union(&mut self) -> Result<Option<Sketch<A>>> {
+        Ok(self.union_in_any_format()?.map(AnySketch::reduce))
+    }
+
+    /// The union of the window, or `None` if the window is empty.
+    pub fn union_in_any_format(&mut self) -> Result<Option<AnySketch<A>>> {
         let mut union = None;
         if let Some(newer) = &mut self.back_union {
             newer.settle();
             // Merging into an empty sketch is several times faster than cloning its array.
-            let empty = Sketch::new_in(newer.params(), self.back.allocator().clone());
+            let empty = AnySketch::new_in(newer.params(), self.back.allocator().clone());
             union.insert(empty).merge_sketch(newer, self.sizes)?;
         }
         let mut older = &self.front[..];
         while let Some(run) = older.last() {
-            let stored = SketchRef::parse(&run.stored)?;
-            Sketch::accumulate(&mut union, stored, self.sizes, self.back.allocator())?;
+            let stored = AnyRef::parse(&run.stored)?;
+            AnySketch::accumulate(&mut union, stored, self.sizes, self.back.allocator())?;
             older = &older[..run.start];
         }
         Ok(union)

@@ -1,8 +1,5 @@
 //! When the scan is chosen, and how it behaves among the executor's other nodes.
 
-use xtask::command;
-use xtask::shell::Run;
-
 use super::*;
 
 const SIMPLE: &str = "SELECT hll_add_agg(hll_hash_bigint(id)) FROM events";
@@ -223,12 +220,7 @@ fn it_runs_under_the_jit() {
 
 #[test]
 fn it_chains_to_another_extensions_hook_and_leaves_its_relations_alone() {
-    let library = OURS.lib.join("neighbour.so");
-    let headers = OURS.source.folder("includedir-server").unwrap();
-    let source = xtask::checkout().join("pg_test/fixtures/neighbour.c");
-    command!("cc", "-shared", "-fPIC", "-I", headers, "-o", &library, source).read().unwrap();
-    command!("chmod", "a+rx", &library).read().unwrap();
-
+    build_neighbour();
     let mut db = events();
     db.run("CREATE TABLE claimed AS TABLE events");
     for order in ["LOAD 'neighbour'; LOAD 'hll'", "LOAD 'hll'; LOAD 'neighbour'"] {

@@ -68,18 +68,17 @@ fn make_aggregation(rng: &mut Rng, db: &mut Db, columns: &[Column]) -> String {
         "true",
         "true",
         "i > 600",
+        "i > 90",
         "i BETWEEN 300 AND 900",
         "i > 9999",
         "current_user = 'x'",
     ];
-    let mut condition = rng.choice(range).unwrap().to_string();
-    for _ in 0..rng.choice([0, 0, 1, 1, 2]).unwrap() {
-        condition += &format!(
-            " {} {}",
-            rng.choice(["AND", "AND", "OR"]).unwrap(),
-            pick(rng).condition(rng, db)
-        );
+    let mut conditions = "true".to_string();
+    for nth in 0..rng.choice([0, 0, 1, 1, 2]).unwrap() {
+        let join = if nth == 0 { "AND" } else { rng.choice(["AND", "OR"]).unwrap() };
+        conditions += &format!(" {join} {}", pick(rng).condition(rng, db));
     }
+    let mut condition = format!("{} AND ({conditions})", rng.choice(range).unwrap());
     // The planner drops a key that a condition makes constant.
     if let Some(column) = keyed.first().filter(|_| rng.u32(0..5) == 0) {
         let literal = db.get(&format!("SELECT quote_nullable({}::text)", column.sample(rng)));
@@ -127,7 +126,7 @@ fn make_settings(rng: &mut Rng) -> String {
         // Dear rows make the planner take the scan even where there are as many groups as rows.
         &["SET cpu_tuple_cost = 1", "SET enable_sort = off", "", ""],
         &[
-            "SET enable_seqscan = off",
+            "SET enable_seqscan = off; SET enable_bitmapscan = off",
             "SET enable_seqscan = off; SET enable_indexscan = off",
             "",
             "",
@@ -200,6 +199,7 @@ fn random_queries_on_random_tables() {
                     "division by zero",
                     "set-returning",
                     "set-valued",
+                    "aggregate function calls cannot contain set-returning",
                 ];
                 assert!(
                     expected.iter().any(|start| refusal.starts_with(start)),

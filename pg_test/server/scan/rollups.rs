@@ -9,6 +9,7 @@ fn the_benchmarks_rollups_all_get_the_scan() {
         read("xtask/src/bench/rollups.sql").replace("4000000", "60000").replace("1.4 s", "93 s");
     let (setup, queries) = script.split_once("-- The queries").unwrap();
     setup.split(";\n").for_each(|statement| db.run(&statement.replace("events", "activity")));
+    db.run("VACUUM (FREEZE, ANALYZE)");
     let queries: Vec<&str> =
         queries.split("\n-- ").skip(1).map(|query| query.split_once('\n').unwrap().1).collect();
     assert_eq!(queries.len(), 13);
@@ -71,16 +72,17 @@ fn subtotals_tell_a_null_key_from_a_total_and_have_a_total_of_no_rows() {
     db.run("CREATE TABLE t (id bigint, a int, flag bool) PARTITION BY LIST (flag);
             CREATE TABLE yes PARTITION OF t FOR VALUES IN (true); CREATE TABLE no PARTITION OF t FOR VALUES IN (false, NULL);
             INSERT INTO t SELECT id, nullif(g % 3, 0), nullif(id % 3, 0) = 1 FROM events; ANALYZE t");
-    let outputs = "a, flag, a + 1, GROUPING(flag, a), (SELECT GROUPING(a)), hll_agg(id), count(a)";
-    for setup in ["SELECT", FORCE_PARALLEL] {
+    // A subquery among the outputs rules out parallel aggregation.
+    for (setup, of_a) in [("SELECT", "(SELECT GROUPING(a))"), (FORCE_PARALLEL, "GROUPING(a)")] {
+        let outputs = format!("a, flag, a + 1, GROUPING(flag, a), {of_a}, hll_agg(id), count(a)");
         db.run(setup);
         for (rest, rows) in [
             ("GROUP BY CUBE (a, flag)", 16),
             ("WHERE flag GROUP BY ROLLUP (flag, a)", 5),
             ("GROUP BY a, ROLLUP (flag) HAVING GROUPING(flag) = 1 OR a IS NULL", 6),
             ("GROUP BY GROUPING SETS (a, flag)", 6),
-            ("WHERE id < 0 GROUP BY CUBE (a, flag)", 1),
-            ("WHERE id < 0 GROUP BY a, ROLLUP (flag)", 0),
+            ("WHERE id + 0 < 0 GROUP BY CUBE (a, flag)", 1),
+            ("WHERE id + 0 < 0 GROUP BY a, ROLLUP (flag)", 0),
             ("WHERE current_user = 'nobody' GROUP BY ROLLUP (a, flag)", 1),
         ] {
             let sql = format!("SELECT {outputs} FROM t {rest}");
@@ -116,7 +118,7 @@ fn explain_names_the_source_and_lossy_pages_are_checked() {
             assert!(plan.contains(&format!("Source: {source}")) && plan.contains(sign), "{plan}");
         }
     }
-    db.run(&format!("RESET ALL; {SERIAL}"));
+    db.run(&format!("RESET ALL; {SERIAL}; SET cpu_operator_cost = 0.1"));
     assert!(db.plan("SELECT hll_agg(i) FROM t").contains("Source: Table Pages"));
     let join = "SELECT label, hll_agg(name) FROM t JOIN events ON id = i GROUP BY CUBE (1)";
     both_ways(&mut db, join);

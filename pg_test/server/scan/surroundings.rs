@@ -48,7 +48,7 @@ fn keys_that_the_planner_has_dropped_split_no_group() {
     );
 
     let sql = "SELECT g, id % 7, hll_agg(id) FROM events WHERE g = 1 GROUP BY 1, 2 ORDER BY 2";
-    db.run("CREATE STATISTICS ON (id % 7) FROM events; ANALYZE events");
+    db.run("CREATE STATISTICS known ON (id % 7) FROM events; ANALYZE events");
     let expected = db.get(sql);
     for setup in ["SET hll.force_groupagg = on", FORCE_PARALLEL] {
         db.run(setup);
@@ -71,7 +71,7 @@ fn the_planners_estimate_stays_its_own_and_real_statistics_win() {
     };
     assert_eq!(estimates("SELECT", "hour"), (20_000, Some(168)));
     let (rows, emitted) = estimates(
-        "CREATE STATISTICS ON (date_trunc('minute', at)) FROM timed; ANALYZE timed",
+        "CREATE STATISTICS known ON (date_trunc('minute', at)) FROM timed; ANALYZE timed",
         "minute",
     );
     assert!(rows == 10_001 && emitted.is_none_or(|emitted| emitted == rows));

@@ -86,6 +86,12 @@ impl Column {
             format!("hll_agg({name})"),
             format!("hll_agg({name}, 7, 6)"),
             format!("approx_distinct({name})"),
+            format!("hll_compact_agg({name}, 6)"),
+            format!(
+                "hll_sketch_agg(substr({name}::text, 2), 8, '{}')",
+                rng.choice(["utf8", "utf16"]).unwrap()
+            ),
+            format!("hll_count_init({name}::text, 10)"),
             format!("approx_set({name}::text, 0.1)"),
             format!("hll_add_agg(hll_hash_text({name}::text))"),
             format!(
@@ -99,6 +105,8 @@ impl Column {
         choices.extend(match self.ty {
             "int2" | "int4" | "int8" => vec![
                 format!("hll_add_agg(hll_hash_bigint({name}))"),
+                format!("hll_sketch_agg({name} + 0)"),
+                format!("hll_count_init({name})"),
                 format!("pfadd_agg({name})"),
                 format!("approx_set({name})"),
             ],
@@ -113,7 +121,10 @@ impl Column {
                     "hll_union_agg(hll_resize(merge_hll(array[{name}, hll_empty(9, 5, 0, 0)]), 8))"
                 ),
             ],
-            _ => vec![format!("hll_union_agg(hll_add_value(NULL, {name}))")],
+            _ => vec![
+                format!("hll_union_agg(hll_add_value(NULL, {name}))"),
+                format!("merge(hll_add_value(hll_compact_empty(6), {name}))"),
+            ],
         });
         rng.choice(choices).unwrap()
     }
@@ -236,7 +247,7 @@ pub fn make_table(rng: &mut Rng, db: &mut Db) -> Vec<Column> {
     }
     db.run(
         rng.choice([
-            "SELECT",
+            "CREATE INDEX ON t (i)",
             "CREATE INDEX ON t (i)",
             "CREATE INDEX ON t USING brin (i) WITH (pages_per_range = 2)",
         ])

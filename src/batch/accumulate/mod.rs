@@ -18,7 +18,7 @@ use super::groups::{Group, grow_gently};
 use crate::error::{Error, Result, SqlState};
 use crate::pg::aggregate::{Host, Transition};
 use crate::pg::expr::Expr;
-use crate::pg::{Arena, Column, Context, Datum, List, Row};
+use crate::pg::{Arena, Column, Context, Datum, List, Row, Type};
 use crate::sketch::{self, Builder, Role};
 
 /// Rows for an accumulator to take in.
@@ -57,7 +57,7 @@ pub trait Accumulator {
 
 #[derive(Clone, Copy)]
 enum Kind {
-    Sketches(Builder),
+    Sketches(Builder, Type),
     Unions(Sizes),
     Integers(integers::Operation),
     Any(Transition),
@@ -86,8 +86,8 @@ impl Aggregate {
         let mut args: Vec<Value> = call.args.iter().map(|&arg| program.value(arg)).collect();
         let kind = match (sketch::role(call.function), integers::Operation::of(&call)) {
             (Some(Role::Build(builder)), _) => {
-                args[0] = program.hashes(builder, call.args[0], call.collation);
-                Kind::Sketches(builder)
+                args[0] = program.hashes(builder, &call)?;
+                Kind::Sketches(builder, call.args[0].ty())
             }
             (Some(Role::Union(sizes)), _) => Kind::Unions(sizes),
             (None, Some(operation)) => Kind::Integers(operation),
@@ -99,7 +99,7 @@ impl Aggregate {
 
     pub fn start(&self, memory: Context) -> &'static mut dyn Accumulator {
         match self.kind {
-            Kind::Sketches(builder) => memory.leak(Sketches::new(builder, memory)),
+            Kind::Sketches(builder, ty) => memory.leak(Sketches::new(builder, ty, memory)),
             Kind::Unions(sizes) => memory.leak(Unions::new(sizes, memory)),
             Kind::Integers(operation) => memory.leak(Integers::new(operation, memory)),
             Kind::Any(transition) => memory.leak(AnyAggregate::new(transition, memory)),

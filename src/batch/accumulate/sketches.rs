@@ -6,7 +6,7 @@
 use super::hash_log::HashLog;
 use super::{Accumulator, Input, extend_to};
 use crate::error::Result;
-use crate::pg::{Context, Datum, List};
+use crate::pg::{Context, Datum, List, Type};
 use crate::sketch::{self, Builder, HashList, Params, Sketch};
 
 /// The hashes for each group, on average, from which sketches are the better form.
@@ -21,6 +21,7 @@ enum Store {
 
 pub struct Sketches {
     builder: Builder,
+    ty: Type,
     /// Known from the first row, with the header of a list of such hashes.
     params: Option<(Params, [u8; 4])>,
     store: Store,
@@ -29,9 +30,10 @@ pub struct Sketches {
 }
 
 impl Sketches {
-    pub fn new(builder: Builder, memory: Context) -> Self {
+    pub fn new(builder: Builder, ty: Type, memory: Context) -> Self {
         Self {
             builder,
+            ty,
             params: None,
             store: Store::Log(HashLog::new(memory)),
             had_null: List::new_in(memory),
@@ -64,9 +66,10 @@ impl Accumulator for Sketches {
         let (params, _) = match self.params {
             Some(known) => known,
             None => {
-                let params = self
-                    .builder
-                    .params(&options.iter().map(|option| option.get(first)).collect::<Vec<_>>())?;
+                let params = self.builder.params(
+                    self.ty,
+                    &options.iter().map(|option| option.get(first)).collect::<Vec<_>>(),
+                )?;
                 *self.params.insert((params, HashList::header(params)))
             }
         };

@@ -81,17 +81,23 @@ impl Hashers {
                 Input::Own(Layout::Varlena) => murmur!(Input::Own(Layout::Varlena), seed),
                 _ => murmur!(input, seed),
             },
-            Self::Own(ref mut hasher) => match hasher.function() {
-                HashFunction::Xxh3 => {
-                    each_row!(|value| hasher.hash_with(HashFunction::Xxh3, value))
+            Self::Own(ref mut hasher) => {
+                macro_rules! own {
+                    ($($function:ident),*) => {
+                        match hasher.function() {
+                            $(HashFunction::$function => each_row!(|value| hasher.hash_with(HashFunction::$function, value)),)*
+                            _ => each_row!(|value| hasher.hash(value)),
+                        }
+                    };
                 }
-                HashFunction::Redis => {
-                    each_row!(|value| hasher.hash_with(HashFunction::Redis, value))
+                own!(Xxh3, Redis, Trino, DataSketches, BigQueryInteger, BigQueryString)?;
+                for &row in rows.iter().filter(|_| hasher.can_skip()) {
+                    if values.get(row).is_some_and(|value| hasher.skips(&value)) {
+                        out.set(row, None);
+                    }
                 }
-                HashFunction::Trino => {
-                    each_row!(|value| hasher.hash_with(HashFunction::Trino, value))
-                }
-            },
+                Ok(())
+            }
         }
     }
 }

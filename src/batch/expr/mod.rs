@@ -27,8 +27,9 @@ use self::printing::Printing;
 pub use self::run::{Flow, Stop, Workspace};
 use self::time_bucket::TimeBucket;
 pub use self::time_bucket::time_buckets;
-use crate::pg::expr::{Expr, Form};
-use crate::pg::{Collation, Evaluator, Prepared};
+use crate::error::Result;
+use crate::pg::expr::{AggregateCall, Expr, Form};
+use crate::pg::{Evaluator, Prepared};
 use crate::sketch::Builder;
 
 /// The number of a step, and of its column. The scan's inputs come first.
@@ -88,12 +89,12 @@ impl Program {
         self.push(Some(expr), step)
     }
 
-    /// The hashes that `builder` adds for its first argument.
-    pub fn hashes(&mut self, builder: Builder, argument: Expr, collation: Collation) -> Value {
-        let value = self.value(argument);
-        let hashing =
-            |function| Step::Hashed(value, Hashing::Own(function, argument.ty(), collation));
-        builder.hash().map_or(value, |function| self.push(None, hashing(function)))
+    /// The hashes that `builder` adds for a call's first argument.
+    pub fn hashes(&mut self, builder: Builder, call: &AggregateCall) -> Result<Value> {
+        let (value, ty) = (self.value(call.args[0]), call.args[0].ty());
+        let function = builder.hash(ty, call.args.get(2).map(|encoding| encoding.constant()))?;
+        let hashing = |function| Step::Hashed(value, Hashing::Own(function, ty, call.collation));
+        Ok(function.map_or(value, |function| self.push(None, hashing(function))))
     }
 
     pub fn condition(&mut self, expr: Expr) -> Condition {

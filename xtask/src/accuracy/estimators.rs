@@ -25,7 +25,7 @@ pub fn across_counts() -> Result<Table> {
     let names: Vec<&str> = Estimator::ALL
         .iter()
         .map(|estimator| estimator.name())
-        .chain(["Flajolet–Martin"])
+        .chain(["Flajolet–Martin", "compact"])
         .collect();
     let mut errors = vec![vec![Errors::default(); counts.len()]; names.len()];
     for seed in trials("Each estimator, from 1 to a billion", 10_000) {
@@ -36,7 +36,7 @@ pub fn across_counts() -> Result<Table> {
             let estimates = Estimator::ALL
                 .iter()
                 .map(|&estimator| tally.estimate(estimator))
-                .chain([run.flajolet_martin()]);
+                .chain([run.flajolet_martin(), run.compact.cardinality()]);
             errors
                 .iter_mut()
                 .zip(estimates)
@@ -101,6 +101,10 @@ pub fn across_counts() -> Result<Table> {
         .iter()
         .map(|errors| Errors(errors[large..].iter().flat_map(|at| at.0.clone()).collect()));
     table.row(["All from 100,000".into()].into_iter().chain(pooled.map(|errors| cell(&errors))));
+    let worst =
+        errors.iter().map(|errors| errors.iter().map(|at| at.bias().abs()).fold(0.0, f64::max));
+    let worst = worst.map(|bias| if bias > 1.0 { "over 100%".into() } else { percent(bias, 2) });
+    table.row(["Largest bias".into()].into_iter().chain(worst));
     Ok(table)
 }
 

@@ -1,6 +1,7 @@
 //! A seeded study of the real library, which writes the tables and plots of docs/accuracy.md.
 
 mod estimators;
+mod formats;
 mod hashes;
 mod plot;
 mod questions;
@@ -12,6 +13,7 @@ use crate::report::{Table, progress};
 
 pub fn run() -> Result<()> {
     publish("estimators", &estimators::across_counts()?)?;
+    publish("formats", &formats::error_for_bytes()?)?;
     publish("spread", &estimators::spread()?)?;
     publish("ranks", &hashes::ranks()?)?;
     publish("billion", &hashes::one_billion()?)?;

@@ -3,7 +3,8 @@
 use allocator_api2::alloc::Global;
 use anyhow::{Context, Result};
 use fastrand::Rng;
-use hll_sketch::{HashFunction, Overlap, Params, Size, Sketch, SketchRef};
+use hll_sketch::compact::Compact;
+use hll_sketch::{AnyRef, Size, Sketch, SketchRef};
 
 use super::simulation::{Errors, Run};
 use super::{percent, trials};
@@ -16,30 +17,45 @@ pub fn coverage() -> Result<Table> {
     let mut table =
         Table::new(["log2m".into()].into_iter().chain(LOADS.map(|load| format!("n = {load} m"))));
     for log2m in [6, 7, 8, 10, 12, 14] {
-        let mut covered = [0; LOADS.len()];
+        let mut covered = [[0; 2]; LOADS.len()];
         for seed in trials(&format!("Coverage of intervals at log2m {log2m}"), TRIALS) {
             let mut run = Run::new(log2m, seed);
             for (load, covered) in LOADS.iter().zip(&mut covered) {
                 let count = (load * f64::from(1 << log2m)).round();
                 run.grow_to(count as u64);
-                let bounds = run.sketch.tally().context("the sketch is defined")?.bounds(0.95)?;
-                *covered += u32::from((bounds.lower..=bounds.upper).contains(&count));
+                let both = [
+                    run.sketch.tally().context("the sketch is defined")?.bounds(0.95)?,
+                    run.compact.tally().bounds(0.95)?,
+                ];
+                for (bounds, covered) in both.iter().zip(covered) {
+                    *covered += u32::from((bounds.lower..=bounds.upper).contains(&count));
+                }
             }
         }
-        table.row(
-            [log2m.to_string()]
-                .into_iter()
-                .chain(covered.map(|runs| percent(f64::from(runs) / TRIALS as f64, 1))),
-        );
+        for (format, name) in
+            [log2m.to_string(), format!("{log2m}, compact")].into_iter().enumerate()
+        {
+            table.row(
+                [name]
+                    .into_iter()
+                    .chain(covered.map(|runs| percent(f64::from(runs[format]) / TRIALS as f64, 1))),
+            );
+        }
     }
     Ok(table)
 }
 
 pub fn overlap() -> Result<Table> {
     const TRIALS: usize = 2000;
-    let params = Params::v2(Size::new(11, 5)?, HashFunction::Xxh3);
-    let mut table =
-        Table::new(["Sets", "Shared", "Answered", "RMSE", "Inclusion–exclusion's RMSE"]);
+    let size = Size::new(11, 5)?;
+    let mut table = Table::new([
+        "Sets",
+        "Shared",
+        "Answered",
+        "RMSE",
+        "Compact: RMSE",
+        "Inclusion–exclusion's RMSE",
+    ]);
     for (a, b, shared) in [
         (100_000, 100_000, 66_667),
         (100_000, 100_000, 18_182),
@@ -48,24 +64,28 @@ pub fn overlap() -> Result<Table> {
         (100, 1_000_000, 50),
     ] {
         let sets = format!("{} and {}", thousands(a as f64), thousands(b as f64));
-        let (mut joint, mut naive) = (Errors::default(), Errors::default());
+        let [mut joint, mut compact, mut naive]: [Errors; 3] = Default::default();
         for seed in trials(&format!("Intersection of {sets}, sharing {shared}"), TRIALS) {
             let mut rng = Rng::with_seed(seed);
-            let mut grown = |mut sketch: Sketch, count: u64| {
+            let mut grown = |mut sketch: Compact, count: u64| {
                 sketch.add_hashes((0..count).map(|_| rng.u64(..)));
                 sketch
             };
-            let both = grown(Sketch::new(params), shared);
-            let [mut a, b] = [a, b].map(|size| grown(both.clone(), size - shared));
-            let stored = [a.to_bytes(), b.to_bytes()];
-            let views = [SketchRef::parse(&stored[0])?, SketchRef::parse(&stored[1])?];
-            if let Some(estimate) = Overlap::of_in(views[0], views[1], Global)?.intersection {
-                joint.record(estimate, shared);
+            let both = grown(Compact::new(size)?, shared);
+            let [a, b] = [a, b].map(|size| grown(both.clone(), size - shared));
+            let mut reduced = [a.reduce(), b.reduce()];
+            let stored = [reduced.each_ref().map(Sketch::to_bytes), [a.to_bytes(), b.to_bytes()]];
+            for ([a, b], errors) in stored.iter().zip([&mut joint, &mut compact]) {
+                if let Some(estimate) =
+                    AnyRef::parse(a)?.overlap_in(AnyRef::parse(b)?, Global)?.intersection
+                {
+                    errors.record(estimate, shared);
+                }
             }
             let count = |sketch: &Sketch| sketch.cardinality().context("the sketch is defined");
-            let apart = count(&a)? + count(&b)?;
-            a.union(views[1])?;
-            naive.record((apart - count(&a)?).max(0.0), shared);
+            let apart = count(&reduced[0])? + count(&reduced[1])?;
+            reduced[0].union(SketchRef::parse(&stored[0][1])?)?;
+            naive.record((apart - count(&reduced[0])?).max(0.0), shared);
         }
         let rmse = |errors: &Errors| {
             if errors.0.is_empty() { "none".into() } else { percent(errors.rmse(), 1) }
@@ -75,6 +95,7 @@ pub fn overlap() -> Result<Table> {
             thousands(shared as f64),
             percent(joint.0.len() as f64 / TRIALS as f64, 0),
             rmse(&joint),
+            rmse(&compact),
             rmse(&naive),
         ]);
     }

@@ -5,6 +5,7 @@
 //! drawn instead. The sketch ends exactly as if it had been given them all.
 
 use fastrand::Rng;
+use hll_sketch::compact::Compact;
 use hll_sketch::{Params, Sketch};
 
 /// Flajolet and Martin's correction factor.
@@ -12,6 +13,8 @@ const PHI: f64 = 0.77351;
 
 pub struct Run {
     pub sketch: Sketch,
+    /// The same values in format 3.
+    pub compact: Compact,
     /// For each register, a bit for every rank seen: the sketch of probabilistic counting (1985).
     bitmaps: Vec<u64>,
     added: u64,
@@ -24,6 +27,7 @@ impl Run {
         let params = Params::v1(log2m.into(), 5, 0, 1).expect("the study's sizes are valid");
         Self {
             sketch: Sketch::new(params),
+            compact: Compact::new(params.size).expect("the study's sizes are valid"),
             bitmaps: vec![0; 1 << log2m],
             added: 0,
             rng: Rng::with_seed(seed),
@@ -35,6 +39,7 @@ impl Run {
             self.grow_on_one_floor(count.min(2 * self.added + 1024));
         }
         self.sketch.settle();
+        self.compact.settle();
     }
 
     fn grow_on_one_floor(&mut self, count: u64) {
@@ -56,6 +61,7 @@ impl Run {
             let rest = hash >> log2m;
             self.bitmaps[hash as usize & ((1 << log2m) - 1)] |= rest & rest.wrapping_neg();
             self.sketch.add_hash(hash);
+            self.compact.add_hash(hash);
         }
     }
 

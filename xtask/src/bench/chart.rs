@@ -8,17 +8,17 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use crate::report::{COLOURS, FONT};
 
-pub fn draw(speedups: &[(&str, f64)], file: &Path) -> Result<()> {
+pub fn draw(speedups: &[(String, f64)], file: &Path) -> Result<()> {
     let rows = speedups.len() as f64;
     let longest = speedups.iter().map(|(_, speedup)| *speedup).fold(1.0, f64::max);
     let canvas = SVGBackend::new(file, (820, 100 + 26 * speedups.len() as u32)).into_drawing_area();
     canvas.fill(&WHITE)?;
     let mut chart = ChartBuilder::on(&canvas)
-        .caption("Times faster than postgresql-hll (default settings)", (FONT, 20))
+        .caption("Times as fast as postgresql-hll, on 4 million events", (FONT, 20))
         .margin(12)
-        .margin_left(290)
+        .margin_left(230)
         .x_label_area_size(30)
-        .build_cartesian_2d((1.0..longest * 2.0).log_scale(), 0.0..rows)?;
+        .build_cartesian_2d(0.0..longest * 1.1, 0.0..rows)?;
     let times = |ratio: &f64| format!("{ratio:.0}x");
     chart
         .configure_mesh()
@@ -29,13 +29,13 @@ pub fn draw(speedups: &[(&str, f64)], file: &Path) -> Result<()> {
         .draw()?;
 
     let text = |side: HPos| (FONT, 15).into_text_style(&canvas).pos(Pos::new(side, VPos::Center));
-    for (index, &(name, speedup)) in speedups.iter().enumerate() {
+    for (index, &(ref name, speedup)) in speedups.iter().enumerate() {
         let middle = rows - index as f64 - 0.5;
         chart.draw_series([Rectangle::new(
-            [(1.0, middle - 0.35), (speedup, middle + 0.35)],
+            [(0.0, middle - 0.35), (speedup, middle + 0.35)],
             COLOURS[0].filled(),
         )])?;
-        let [start, end] = [1.0, speedup].map(|x| chart.backend_coord(&(x, middle)));
+        let [start, end] = [0.0, speedup].map(|x| chart.backend_coord(&(x, middle)));
         canvas.draw_text(name, &text(HPos::Right), (start.0 - 8, start.1))?;
         canvas.draw_text(&format!("{speedup:.1}x"), &text(HPos::Left), (end.0 + 6, end.1))?;
     }

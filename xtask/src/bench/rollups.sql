@@ -2,11 +2,11 @@
 
 SET timezone = 'America/New_York';
 
-CREATE TABLE accounts AS SELECT n AS account_id, 'tier ' || n % 5 AS tier FROM generate_series(0, 49) n;
+CREATE UNLOGGED TABLE accounts AS SELECT n AS account_id, 'tier ' || n % 5 AS tier FROM generate_series(0, 49) n;
 ALTER TABLE accounts ADD PRIMARY KEY (account_id);
 
 -- Rows arrive in time order, over 65 days that include a change of the clocks.
-CREATE TABLE events AS
+CREATE UNLOGGED TABLE events AS
 SELECT i::bigint AS event_id,
        timestamptz '2024-10-01 00:00Z' + i * interval '1.4 s' AS created_at,
        floor(50 * a ^ 3)::int AS account_id,
@@ -27,11 +27,10 @@ FROM (SELECT i,
       FROM generate_series(1, 4000000) i OFFSET 0) draws;
 CREATE INDEX ON events (created_at);
 
-CREATE TABLE hourly AS
+CREATE UNLOGGED TABLE hourly AS
 SELECT date_trunc('hour', created_at) AS hour, account_id, event_type, count(*) AS events,
        sum(seconds) AS seconds, hll_add_agg(hll_hash_bigint(user_id)) AS users
 FROM events GROUP BY 1, 2, 3;
-VACUUM (FREEZE, ANALYZE);
 
 -- The queries, each under its name.
 

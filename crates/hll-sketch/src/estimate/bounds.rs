@@ -3,7 +3,7 @@
 use std::f64::consts::SQRT_2;
 
 use super::histogram::half_to_the;
-use super::{Histogram, TOKEN_CELLS, Tally};
+use super::{Content, Histogram, Tally};
 use crate::{Error, HashFunction, Result};
 
 /// A count, and an interval that holds the true count with a stated probability.
@@ -22,13 +22,13 @@ impl Tally {
     ///
     /// It tends to 1.04/√m, is smaller while many registers are zero, and larger once many are full.
     pub fn standard_error(&self) -> f64 {
-        match (self, self.cardinality()) {
-            (Self::Exact(_), _) | (_, 0.0) => 0.0,
-            (Self::Tokens(_), count) => {
-                let load = count / TOKEN_CELLS;
-                (TOKEN_CELLS * (load.exp_m1() - load)).sqrt() / count
+        match (self.content(), self.cardinality()) {
+            (Content::Exact(_), _) | (_, 0.0) => 0.0,
+            (Content::Tokens { cells, .. }, count) => {
+                let load = count / cells;
+                (cells * (load.exp_m1() - load)).sqrt() / count
             }
-            (Self::Registers(histogram), count) => register_error(histogram, count),
+            (Content::Registers(histogram), count) => register_error(histogram, count),
         }
     }
 
@@ -44,47 +44,76 @@ impl Tally {
     /// # Ok::<(), hll_sketch::Error>(())
     /// ```
     pub fn bounds(&self, confidence: f64) -> Result<Bounds> {
-        if !(confidence > 0.0 && confidence < 1.0) {
-            return Err(Error::parameter("confidence", confidence, "above 0 and below 1"));
-        }
-        let estimate = self.cardinality();
-        let z = normal_half_width(confidence);
-        let (lower, upper) = match self {
-            Self::Exact(_) => (estimate, estimate),
-            Self::Tokens(count) => {
+        let (estimate, z) = (self.cardinality(), normal_half_width(confidence)?);
+        let (lower, upper) = match self.content() {
+            Content::Exact(_) => (estimate, estimate),
+            Content::Tokens { count, .. } => {
                 let slack = (z * estimate * self.standard_error()).round();
-                ((estimate - slack).max(*count as f64), estimate + slack)
+                ((estimate - slack).max(count), estimate + slack)
             }
-            Self::Registers(histogram) if estimate.is_infinite() => {
-                (least_to_fill(histogram, 1.0 - confidence), estimate)
+            Content::Registers(histogram) => {
+                let (m, counts) = (histogram.m(), histogram.counts());
+                let evidence = Evidence {
+                    m,
+                    top: counts.len() - 1,
+                    counts,
+                    certain: histogram.nonzero(),
+                    step: m / f64::from(counts[0]),
+                    error: self.standard_error(),
+                };
+                return evidence.bounds(estimate, confidence);
             }
-            Self::Registers(histogram) => register_interval(histogram, estimate, z),
         };
         Ok(Bounds { lower, estimate, upper })
     }
 }
 
-/// The interval of `z` standard errors on a logarithmic scale.
-///
-/// While few registers are set, the estimate moves in steps that are large beside its error, and
-/// the coverage of any fixed rule would swing with the count. Shifting the interval by part of a
-/// step, chosen by a hash of the histogram, evens that out (a randomised interval).
-fn register_interval(histogram: &Histogram, estimate: f64, z: f64) -> (f64, f64) {
-    if estimate == 0.0 {
-        return (0.0, 0.0);
+/// What an interval needs to know of a sketch that no longer lists its values.
+pub(crate) struct Evidence<'a> {
+    pub m: f64,
+    /// The largest rank.
+    pub top: usize,
+    /// Any numbers that depend on all its content.
+    pub counts: &'a [u32],
+    /// The values that it has certainly had.
+    pub certain: f64,
+    /// How far the estimate moves when the sketch next changes.
+    pub step: f64,
+    pub error: f64,
+}
+
+impl Evidence<'_> {
+    /// So many standard errors to each side, on a logarithmic scale.
+    ///
+    /// While few registers are set, the estimate moves in steps that are large beside its error, and
+    /// the coverage of any fixed rule would swing with the count. Shifting the interval by part of a
+    /// step, chosen by a hash of the content, evens that out (a randomised interval).
+    pub fn bounds(&self, estimate: f64, confidence: f64) -> Result<Bounds> {
+        // The information gives the least error that any estimator has, and only for many registers.
+        // In simulation, this much more keeps the coverage from falling short.
+        let z = normal_half_width(confidence)? * (1.02 + 1.0 / self.m);
+        let (lower, upper) = match estimate {
+            0.0 => (0.0, 0.0),
+            f64::INFINITY => (self.least_to_fill(1.0 - confidence), estimate),
+            _ => {
+                let step = self.step.min(2.0) / estimate;
+                let seed = self.counts.iter().fold(0, |seed: u64, &count| {
+                    HashFunction::Xxh3.hash(&(seed ^ u64::from(count)).to_le_bytes())
+                });
+                let shift = step * (seed as f64 / u64::MAX as f64 - 0.5);
+                let spread = z * (self.error.powi(2) + step * step / 12.0).sqrt();
+                let lower = (estimate * (shift - spread).exp()).max(self.certain);
+                (lower.min(estimate), (estimate * (shift + spread).exp()).max(estimate))
+            }
+        };
+        Ok(Bounds { lower, estimate, upper })
     }
-    let (m, untouched) = (histogram.m(), f64::from(histogram.counts()[0]));
-    let step = (m / untouched).min(2.0) / estimate;
-    let seed = histogram.counts().iter().fold(0, |seed: u64, &count| {
-        HashFunction::Xxh3.hash(&(seed ^ u64::from(count)).to_le_bytes())
-    });
-    let shift = step * (seed as f64 / u64::MAX as f64 - 0.5);
-    // The information gives the least error that any estimator has, and only for many registers.
-    // In simulation, this much more keeps the coverage from falling short.
-    let z = z * (1.02 + 1.0 / m);
-    let spread = z * (register_error(histogram, estimate).powi(2) + step * step / 12.0).sqrt();
-    let lower = (estimate * (shift - spread).exp()).max(histogram.nonzero());
-    (lower.min(estimate), (estimate * (shift + spread).exp()).max(estimate))
+
+    /// The count at which every register is full with probability `chance`.
+    fn least_to_fill(&self, chance: f64) -> f64 {
+        let not_full = -(chance.ln() / self.m).exp_m1();
+        -not_full.ln() * self.m / half_to_the(self.top - 1)
+    }
 }
 
 /// The relative error that the Fisher information of the registers allows at this count.
@@ -113,18 +142,15 @@ fn register_error(histogram: &Histogram, count: f64) -> f64 {
     (1.0 / (histogram.m() * information) - 1.0 / count).max(0.0).sqrt()
 }
 
-/// The count at which every register is full with probability `chance`.
-fn least_to_fill(histogram: &Histogram, chance: f64) -> f64 {
-    let not_full = -(chance.ln() / histogram.m()).exp_m1();
-    -not_full.ln() * histogram.m() / half_to_the(histogram.counts().len() - 2)
-}
-
 /// The z for which a standard normal variable is within ±z with probability `confidence`.
-fn normal_half_width(confidence: f64) -> f64 {
+fn normal_half_width(confidence: f64) -> Result<f64> {
+    if !(confidence > 0.0 && confidence < 1.0) {
+        return Err(Error::parameter("confidence", confidence, "above 0 and below 1"));
+    }
     let (mut low, mut high) = (0.0, 9.0);
     for _ in 0..50 {
         let z = f64::midpoint(low, high);
         *if libm::erfc(z / SQRT_2) > 1.0 - confidence { &mut low } else { &mut high } = z;
     }
-    high
+    Ok(high)
 }

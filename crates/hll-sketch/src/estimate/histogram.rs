@@ -1,7 +1,7 @@
 //! How many registers hold each value, which is all that a single-sketch estimator reads.
 
 use crate::entry::Register;
-use crate::{Size, kernels};
+use crate::{HashFunction, Params, Size, kernels};
 
 /// The values 0 to 65, which a hash of 64 bits can leave in a register.
 pub(super) const VALUES: usize = 66;
@@ -10,29 +10,34 @@ pub(super) const VALUES: usize = 66;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Histogram {
     size: Size,
+    /// The value of a full register.
+    top: u8,
     counts: [u32; VALUES],
 }
 
 impl Histogram {
     /// From all `size.registers()` registers, one byte each.
     pub fn of_registers(size: Size, registers: &[u8]) -> Self {
-        Self::build(size, |counts| kernels::histogram(registers, counts))
+        Self::of_array(Params::v2(size, HashFunction::Xxh3), registers)
     }
 
-    pub(crate) fn of_nonzero(size: Size, registers: impl Iterator<Item = Register>) -> Self {
-        Self::build(size, |counts| {
-            registers.for_each(|register| {
-                counts[usize::from(register.value().min(size.top_rank()))] += 1
-            });
-            counts[0] = size.registers() as u32 - counts.iter().sum::<u32>();
+    pub(crate) fn of_array(params: Params, registers: &[u8]) -> Self {
+        Self::build(params, |counts| kernels::histogram(registers, counts))
+    }
+
+    pub(crate) fn of_nonzero(params: Params, registers: impl Iterator<Item = Register>) -> Self {
+        Self::build(params, |counts| {
+            let top = counts.len() - 1;
+            registers.for_each(|register| counts[usize::from(register.value()).min(top)] += 1);
+            counts[0] = params.size.registers() as u32 - counts.iter().sum::<u32>();
         })
     }
 
     /// Unpacks a stretch at a time, so that the work stays in the first-level cache.
-    pub(crate) fn of_packed(size: Size, packed: &[u8]) -> Self {
+    pub(crate) fn of_packed(params: Params, packed: &[u8]) -> Self {
         const STRETCH: usize = 2048;
-        let stretch = STRETCH.min(size.registers());
-        Self::build(size, |counts| {
+        let (size, stretch) = (params.size, STRETCH.min(params.size.registers()));
+        Self::build(params, |counts| {
             for start in (0..packed.len()).step_by(STRETCH / 8 * usize::from(size.regwidth)) {
                 let registers = &mut [0; STRETCH][..stretch];
                 kernels::merge_packed(registers, &packed[start..], size.regwidth);
@@ -41,15 +46,20 @@ impl Histogram {
         })
     }
 
-    fn build(size: Size, fill: impl FnOnce(&mut [u32])) -> Self {
-        let mut counts = [0; VALUES];
-        fill(&mut counts[..=usize::from(size.top_rank())]);
-        Self { size, counts }
+    fn build(params: Params, fill: impl FnOnce(&mut [u32])) -> Self {
+        let (mut counts, top) = ([0; VALUES], params.top_rank());
+        fill(&mut counts[..=usize::from(top)]);
+        Self { size: params.size, top, counts }
     }
 
     /// The counts, from value 0 to the value of a full register.
     pub fn counts(&self) -> &[u32] {
-        &self.counts[..=usize::from(self.size.top_rank())]
+        &self.counts[..=usize::from(self.top)]
+    }
+
+    /// The counts, from value 0 to the largest that any register has.
+    pub(crate) fn present(&self) -> &[u32] {
+        &self.counts[..self.counts.iter().rposition(|&count| count != 0).map_or(0, |last| last + 1)]
     }
 
     pub(super) fn size(&self) -> Size {
@@ -68,6 +78,6 @@ impl Histogram {
 }
 
 /// 2^-k.
-pub(super) fn half_to_the(k: usize) -> f64 {
+pub(crate) fn half_to_the(k: usize) -> f64 {
     f64::from_bits((1023 - k as u64) << 52)
 }

@@ -5,12 +5,12 @@
 
 use super::histogram::{VALUES, half_to_the};
 
-pub(super) type Rates = [f64; 3];
+pub type Rates = [f64; 3];
 type Matrix = [[f64; 3]; 3];
 
-const A: usize = 0;
-const B: usize = 1;
-const BOTH: usize = 2;
+pub const A: usize = 0;
+pub const B: usize = 1;
+pub const BOTH: usize = 2;
 
 /// For each register value, how often it is the smaller of a pair, the larger, or both.
 pub(super) struct Pairs {
@@ -24,7 +24,7 @@ pub(super) struct Pairs {
 
 /// The log-likelihood at some rates, its gradient, and its negated second derivatives.
 #[derive(Default)]
-struct Fit {
+pub struct Fit {
     value: f64,
     gradient: Rates,
     curvature: Matrix,
@@ -65,28 +65,8 @@ impl Pairs {
             .any(|&side| (1..=self.top).all(|k| self.larger[side][k] + self.equal[k] == 0.0))
     }
 
-    /// The sizes of the three parts that make these registers most likely, from a first guess.
     pub fn most_likely(&self, guess: Rates) -> Rates {
-        let mut rates = guess.map(|count| count.max(1.0) / self.m);
-        let mut fit = self.fit(rates);
-        let tolerance = 0.01 / self.m.sqrt();
-        for _ in 0..100 {
-            let step = newton_step(&fit, rates);
-            let improved = (0..40).find_map(|halvings| {
-                let next =
-                    [A, B, BOTH].map(|i| (rates[i] + step[i] * half_to_the(halvings)).max(0.0));
-                Some((next, self.fit(next))).filter(|(_, next_fit)| next_fit.value >= fit.value)
-            });
-            let Some((next, next_fit)) = improved else { break };
-            let still =
-                |i: usize| (next[i] - rates[i]).abs() <= tolerance * next[i].max(1.0 / self.m);
-            let converged = [A, B, BOTH].into_iter().all(still);
-            (rates, fit) = (next, next_fit);
-            if converged {
-                break;
-            }
-        }
-        rates.map(|rate| rate * self.m)
+        most_likely(self.m, guess, |rates| self.fit(rates))
     }
 
     fn fit(&self, rates: Rates) -> Fit {
@@ -100,9 +80,7 @@ impl Pairs {
                 let bounded =
                     [smaller[A] + larger[A], smaller[B] + larger[B], smaller[A] + smaller[B]];
                 for part in [A, B, BOTH] {
-                    let exposure = (bounded[part] + self.equal[k]) * weight;
-                    fit.value -= rates[part] * exposure;
-                    fit.gradient[part] -= exposure;
+                    fit.add_exposure((bounded[part] + self.equal[k]) * weight, part, rates);
                 }
             }
             if k > 0 {
@@ -117,9 +95,37 @@ impl Pairs {
     }
 }
 
+/// The sizes of the three parts that make two sketches of `m` registers most likely, from a first guess.
+pub fn most_likely(m: f64, guess: Rates, fit_at: impl Fn(Rates) -> Fit) -> Rates {
+    let mut rates = guess.map(|count| count.max(1.0) / m);
+    let mut fit = fit_at(rates);
+    let tolerance = 0.01 / m.sqrt();
+    for _ in 0..100 {
+        let step = newton_step(&fit, rates);
+        let improved = (0..40).find_map(|halvings| {
+            let next = [A, B, BOTH].map(|i| (rates[i] + step[i] * half_to_the(halvings)).max(0.0));
+            Some((next, fit_at(next))).filter(|(_, next_fit)| next_fit.value >= fit.value)
+        });
+        let Some((next, next_fit)) = improved else { break };
+        let still = |i: usize| (next[i] - rates[i]).abs() <= tolerance * next[i].max(1.0 / m);
+        let converged = [A, B, BOTH].into_iter().all(still);
+        (rates, fit) = (next, next_fit);
+        if converged {
+            break;
+        }
+    }
+    rates.map(|rate| rate * m)
+}
+
 impl Fit {
+    /// No value of `part` made an offer that would have shown. Those are `exposure` for each unit of its rate.
+    pub fn add_exposure(&mut self, exposure: f64, part: usize, rates: Rates) {
+        self.value -= rates[part] * exposure;
+        self.gradient[part] -= exposure;
+    }
+
     /// `count` registers got their value from one of `parts`.
-    fn add_offer(&mut self, count: f64, weight: f64, parts: &[usize], rates: Rates) {
+    pub fn add_offer(&mut self, count: f64, weight: f64, parts: &[usize], rates: Rates) {
         if count == 0.0 {
             return;
         }
@@ -135,7 +141,7 @@ impl Fit {
     }
 
     /// `count` pairs got one value from the shared part, or from each of the other two.
-    fn add_ties(&mut self, count: f64, weight: f64, rates: Rates) {
+    pub fn add_ties(&mut self, count: f64, weight: f64, rates: Rates) {
         if count == 0.0 {
             return;
         }

@@ -3,7 +3,7 @@
 mod bounds;
 mod histogram;
 mod improved;
-mod likelihood;
+pub(crate) mod likelihood;
 mod loglog;
 mod overlap;
 
@@ -12,12 +12,24 @@ use std::str::FromStr;
 use allocator_api2::alloc::Allocator;
 
 pub use self::bounds::Bounds;
+pub(crate) use self::bounds::Evidence;
 pub use self::histogram::Histogram;
+pub(crate) use self::histogram::half_to_the;
 pub use self::overlap::Overlap;
+pub(crate) use self::overlap::{MAX_CHANCE_OF_HIDING, union_len};
 use crate::entry::Token;
-use crate::{Error, Kind, Sketch, SketchRef};
+use crate::{Error, Kind, Params, Sketch, SketchRef};
 
-const TOKEN_CELLS: f64 = (1_u32 << Token::PREFIX_BITS) as f64;
+/// A tally as the formulas see it.
+enum Content<'a> {
+    Exact(f64),
+    /// So many of the possible prefixes have come up.
+    Tokens {
+        count: f64,
+        cells: f64,
+    },
+    Registers(&'a Histogram),
+}
 
 /// A way to turn registers into a count.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -77,6 +89,7 @@ impl FromStr for Estimator {
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 #[allow(clippy::large_enum_variant, reason = "a box would cost an allocation for every count")]
+#[cfg_attr(feature = "warehouses", non_exhaustive)]
 pub enum Tally {
     /// It holds this many hashes.
     Exact(usize),
@@ -84,9 +97,34 @@ pub enum Tally {
     Tokens(usize),
     /// It holds registers.
     Registers(Histogram),
+    /// It holds this many tokens, whose prefixes have so many bits, which are fewer than usual.
+    #[cfg(feature = "warehouses")]
+    NarrowTokens(usize, u32),
 }
 
 impl Tally {
+    pub(crate) fn of_tokens(params: Params, count: usize) -> Self {
+        match params.tokenizer().prefix_bits {
+            #[cfg(feature = "warehouses")]
+            bits @ ..Token::PREFIX_BITS => Self::NarrowTokens(count, bits),
+            _ => Self::Tokens(count),
+        }
+    }
+
+    fn content(&self) -> Content<'_> {
+        let tokens = |count: usize, bits: u32| Content::Tokens {
+            count: count as f64,
+            cells: f64::from(1_u32 << bits),
+        };
+        match *self {
+            Self::Exact(count) => Content::Exact(count as f64),
+            Self::Tokens(count) => tokens(count, Token::PREFIX_BITS),
+            #[cfg(feature = "warehouses")]
+            Self::NarrowTokens(count, bits) => tokens(count, bits),
+            Self::Registers(ref histogram) => Content::Registers(histogram),
+        }
+    }
+
     /// The count by the default estimator. It is infinite only if every register is full.
     pub fn cardinality(&self) -> f64 {
         self.estimate(Estimator::default())
@@ -103,12 +141,10 @@ impl Tally {
 
     /// The count by `estimator`, which only matters once the sketch holds registers.
     pub fn estimate(&self, estimator: Estimator) -> f64 {
-        match self {
-            Self::Exact(count) => *count as f64,
-            Self::Tokens(count) => {
-                (-TOKEN_CELLS * (-(*count as f64) / TOKEN_CELLS).ln_1p()).round()
-            }
-            Self::Registers(histogram) => match estimator {
+        match self.content() {
+            Content::Exact(count) => count,
+            Content::Tokens { count, cells } => (-cells * (-count / cells).ln_1p()).round(),
+            Content::Registers(histogram) => match estimator {
                 Estimator::Improved => improved::estimate(histogram).max(histogram.nonzero()),
                 Estimator::Classic => loglog::classic(histogram),
                 Estimator::Raw => loglog::raw(histogram),
@@ -124,17 +160,17 @@ impl SketchRef<'_> {
     ///
     /// Only a SPARSE sketch whose fields are out of order takes memory from `alloc`.
     pub fn tally_in<A: Allocator + Clone>(&self, alloc: A) -> Option<Tally> {
-        let size = self.params().size;
+        let params = self.params();
         let filled = || self.fields().filter(|field| field.value() != 0);
         Some(match self.kind() {
             Kind::Undefined => return None,
             Kind::Empty | Kind::Explicit => Tally::Exact(self.hashes().len()),
-            Kind::Tokens => Tally::Tokens(self.tokens().len()),
+            Kind::Tokens => Tally::of_tokens(params, self.tokens().len()),
             Kind::Sparse if filled().is_sorted_by(|a, b| a.index() < b.index()) => {
-                Tally::Registers(Histogram::of_nonzero(size, filled()))
+                Tally::Registers(Histogram::of_nonzero(params, filled()))
             }
             Kind::Sparse => return Sketch::load_in(*self, alloc).tally(),
-            Kind::Full => Tally::Registers(Histogram::of_packed(size, self.body())),
+            Kind::Full => Tally::Registers(Histogram::of_packed(params, self.body())),
         })
     }
 }

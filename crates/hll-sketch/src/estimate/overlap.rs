@@ -5,10 +5,11 @@ use allocator_api2::alloc::Allocator;
 use super::histogram::half_to_the;
 use super::likelihood::Pairs;
 use super::{Histogram, Tally, improved};
-use crate::{Kind, Result, Sizes, Sketch, SketchRef};
+use crate::sketch::zeroed;
+use crate::{Kind, Result, Sizes, Sketch, SketchRef, SparseLimit};
 
 /// There is no answer if a disjoint smaller set would leave no trace this often.
-const MAX_CHANCE_OF_HIDING: f64 = 0.05;
+pub const MAX_CHANCE_OF_HIDING: f64 = 0.05;
 
 /// How two sets overlap. A part is `None` where the sketches cannot determine it.
 ///
@@ -48,6 +49,19 @@ impl Overlap {
     ) -> Result<Self> {
         let mut union = Sketch::load_in(a, alloc.clone());
         union.merge(b, Sizes::Fold)?;
+        // Narrow tokens can be compared only at one size.
+        let tokenizer = union.params().tokenizer();
+        if let Some(larger) = [a, b]
+            .iter()
+            .position(|one| one.kind() == Kind::Tokens && one.params().tokenizer() != tokenizer)
+        {
+            let mut sketch = Sketch::load_in([a, b][larger], alloc.clone());
+            sketch.resize(union.params().size)?;
+            let folded = sketch.encode(SparseLimit::Smaller, |len| zeroed(len, alloc.clone()));
+            let mut both = [a, b];
+            both[larger] = SketchRef::parse(&folded)?;
+            return Self::of_in(both[0], both[1], alloc.clone());
+        }
         let count = |sketch: SketchRef<'_>| Some(sketch.tally_in(alloc.clone())?.cardinality());
         let (Some(in_a), Some(in_b)) = (count(a), count(b)) else { return Ok(Self::default()) };
 
@@ -55,11 +69,10 @@ impl Overlap {
             return Ok(Self::from_parts([in_a, in_b, 0.0], in_a, in_b));
         }
         if let Some(either) = exact_union(a, b) {
-            let both = (in_a + in_b - either).clamp(0.0, in_a.min(in_b));
-            return Ok(Self::from_parts([in_a - both, in_b - both, both], in_a, in_b));
+            return Ok(Self::from_union(either, in_a, in_b));
         }
 
-        let size = union.params().size;
+        let params = union.params();
         let registers = |stored: SketchRef<'_>| {
             let mut sketch = Sketch::new_in(union.params(), alloc.clone());
             sketch.merge(stored, Sizes::Fold).map(|()| sketch.into_registers())
@@ -76,22 +89,20 @@ impl Overlap {
             std::mem::swap(&mut small, &mut large);
         }
         let (in_small, in_large) = (in_a.min(in_b), in_a.max(in_b));
-        let [of_small, of_large] = [&small, &large].map(|r| Histogram::of_registers(size, r));
+        let [of_small, of_large] = [&small, &large].map(|r| Histogram::of_array(params, r));
         let in_union = union.cardinality().unwrap_or(f64::INFINITY);
         let estimates = [improved::estimate(&of_small), improved::estimate(&of_large), in_union];
         if estimates.iter().any(|estimate| estimate.is_infinite()) {
             return Ok(Self::default());
         }
 
-        let pairs = Pairs::count(&small, &large, size.top_rank());
+        let pairs = Pairs::count(&small, &large, params.top_rank());
         let mut parts = if pairs.disjoint() {
             [in_small, in_large, 0.0]
         } else if pairs.one_is_hidden()
             || chance_of_hiding(in_small, &of_large) > MAX_CHANCE_OF_HIDING
         {
-            // Taking away so few values changes the larger set by less than its own error.
-            let difference = a_is_larger.then(|| in_large - in_small / 2.0);
-            return Ok(Self { difference, ..Self::default() });
+            return Ok(Self::of_hidden(a_is_larger, in_small, in_large));
         } else {
             pairs.most_likely([
                 in_union - in_large,
@@ -105,7 +116,18 @@ impl Overlap {
         Ok(Self::from_parts(parts, in_a, in_b))
     }
 
-    fn from_parts([only_a, only_b, both]: [f64; 3], in_a: f64, in_b: f64) -> Self {
+    /// Where the size of the union is exact.
+    pub(crate) fn from_union(either: f64, in_a: f64, in_b: f64) -> Self {
+        let both = (in_a + in_b - either).clamp(0.0, in_a.min(in_b));
+        Self::from_parts([in_a - both, in_b - both, both], in_a, in_b)
+    }
+
+    /// Where the smaller set could hide. Taking it away changes the larger by less than its own error.
+    pub(crate) fn of_hidden(a_is_larger: bool, in_small: f64, in_large: f64) -> Self {
+        Self { difference: a_is_larger.then(|| in_large - in_small / 2.0), ..Self::default() }
+    }
+
+    pub(crate) fn from_parts([only_a, only_b, both]: [f64; 3], in_a: f64, in_b: f64) -> Self {
         let either = only_a + only_b + both;
         Self {
             intersection: Some(both.min(in_a).min(in_b)),
@@ -120,8 +142,8 @@ fn exact_union(a: SketchRef<'_>, b: SketchRef<'_>) -> Option<f64> {
     let tally = match (a.kind(), b.kind()) {
         (Kind::Explicit, Kind::Explicit) => Tally::Exact(union_len(a.hashes(), b.hashes())),
         (Kind::Tokens, Kind::Tokens) => {
-            let [a, b] = [a, b].map(|sketch| sketch.tokens().map(|token| token.prefix()));
-            Tally::Tokens(union_len(a, b))
+            let [of_a, of_b] = [a, b].map(|sketch| sketch.tokens().map(|token| token.prefix()));
+            Tally::of_tokens(a.params(), union_len(of_a, of_b))
         }
         _ => return None,
     };
@@ -129,7 +151,7 @@ fn exact_union(a: SketchRef<'_>, b: SketchRef<'_>) -> Option<f64> {
 }
 
 /// The number of distinct items in two ascending sequences.
-fn union_len<T: Ord>(a: impl Iterator<Item = T>, b: impl Iterator<Item = T>) -> usize {
+pub fn union_len<T: Ord>(a: impl Iterator<Item = T>, b: impl Iterator<Item = T>) -> usize {
     let mut b = b.peekable();
     let mut len = 0;
     for item in a {

@@ -13,7 +13,7 @@
 
 use allocator_api2::alloc::{Allocator, Global};
 
-use super::{check_export, exported_registers};
+use super::{check_export, exported_registers, unpack_six_bits};
 use crate::sketch::zeroed;
 use crate::{Error, HashFunction, Params, Result, Size, Sketch, SketchRef, Source};
 
@@ -57,10 +57,10 @@ pub fn import_in<A: Allocator + Clone>(string: &[u8], alloc: A) -> Result<Sketch
 /// Writes the string for a sketch of Redis's hash and size, sparse where Redis would be.
 pub fn export(sketch: SketchRef<'_>) -> Result<Vec<u8>> {
     let registers = if sketch.is_neutral() {
-        vec![0; REGISTERS]
+        zeroed(REGISTERS, Global)
     } else {
-        check_export(sketch, Source::Redis, HashFunction::Redis, 14..=14)?;
-        exported_registers(sketch)
+        check_export(sketch, Source::Redis, &[HashFunction::Redis], 14..=14)?;
+        exported_registers(sketch, Global)
     };
     Ok(write_runs(&registers).unwrap_or_else(|| write_dense(&registers)))
 }
@@ -69,17 +69,13 @@ fn fault(fault: String) -> Error {
     Source::Redis.fault(fault)
 }
 
-/// Three bytes hold four registers, low bits first.
 fn read_dense(body: &[u8], registers: &mut [u8]) -> Result<()> {
     let expected = PARAMS.size.packed_len();
     if body.len() != expected {
         return Err(fault(format!("a dense body is {expected} bytes, not {}", body.len())));
     }
-    for (four, &[a, b, c]) in registers.as_chunks_mut().0.iter_mut().zip(body.as_chunks().0) {
-        let word = u32::from_le_bytes([a, b, c, 0]);
-        *four = [0, 6, 12, 18].map(|shift| (word >> shift) as u8 & 63);
-    }
-    match registers.iter().enumerate().find(|(_, value)| **value > PARAMS.size.top_rank()) {
+    unpack_six_bits(body, registers);
+    match registers.iter().enumerate().find(|(_, value)| **value > PARAMS.top_rank()) {
         Some((index, value)) => {
             Err(fault(format!("register {index} is {value}, which no hash gives")))
         }

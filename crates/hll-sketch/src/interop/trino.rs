@@ -18,7 +18,7 @@ use std::ops::RangeInclusive;
 
 use allocator_api2::alloc::{Allocator, Global};
 
-use super::{check_export, exported_registers};
+use super::{Reader, check_export, exported_registers, mirror};
 use crate::entry::Token;
 use crate::sketch::zeroed;
 use crate::{Error, HashFunction, Kind, Params, Result, Size, Sketch, SketchRef, Source};
@@ -49,7 +49,7 @@ pub fn import(varbinary: &[u8]) -> Result<Sketch> {
 
 /// [`import`], with memory from `alloc`.
 pub fn import_in<A: Allocator + Clone>(varbinary: &[u8], alloc: A) -> Result<Sketch<A>> {
-    let mut reader = Reader(varbinary);
+    let mut reader = Reader::new(Source::Trino, varbinary);
     let [tag, log2m] = reader.array("header")?;
     if !(DENSE_V1..=DENSE_V2).contains(&tag) {
         return Err(fault(format!("tag {tag} is none of DENSE_V1, SPARSE_V2 and DENSE_V2")));
@@ -61,10 +61,7 @@ pub fn import_in<A: Allocator + Clone>(varbinary: &[u8], alloc: A) -> Result<Ske
         SPARSE_V2 => read_sparse(&mut reader, params(log2m), alloc)?,
         _ => read_dense(&mut reader, tag, params(log2m), alloc)?,
     };
-    match reader.0.len() {
-        0 => Ok(sketch),
-        extra => Err(fault(format!("{extra} bytes are left over at its end"))),
-    }
+    reader.finish().map(|()| sketch)
 }
 
 /// Writes a sketch of Trino's hash as SPARSE_V2 where Trino would, and otherwise as DENSE_V2.
@@ -72,12 +69,12 @@ pub fn export(sketch: SketchRef<'_>) -> Result<Vec<u8>> {
     if sketch.is_neutral() {
         return Ok(write_sparse(sketch, PARAMS.size.log2m));
     }
-    check_export(sketch, Source::Trino, HashFunction::Trino, INDEX_BITS)?;
+    check_export(sketch, Source::Trino, &[HashFunction::Trino], INDEX_BITS)?;
     let log2m = sketch.params().size.log2m;
     let limit = SPARSE_LIMITS[usize::from(log2m - INDEX_BITS.start())];
     Ok(match sketch.kind() {
         Kind::Empty | Kind::Tokens if sketch.tokens().len() <= limit => write_sparse(sketch, log2m),
-        _ => write_dense(&exported_registers(sketch), log2m),
+        _ => write_dense(&exported_registers(sketch, Global), log2m),
     })
 }
 
@@ -89,28 +86,9 @@ fn fault(fault: String) -> Error {
     Source::Trino.fault(fault)
 }
 
-/// Turns a bucket into a register's index, and back.
-fn mirror(index: usize, log2m: u8) -> usize {
-    index.reverse_bits() >> (usize::BITS - u32::from(log2m))
-}
-
 /// Turns a sparse entry into a token, and back.
 fn mirror_token(token: Token) -> Token {
     Token(token.prefix().reverse_bits() | token.zeros())
-}
-
-struct Reader<'a>(&'a [u8]);
-
-impl<'a> Reader<'a> {
-    fn take(&mut self, len: usize, part: &str) -> Result<&'a [u8]> {
-        let left = self.0.len();
-        let taken = self.0.split_off(..len);
-        taken.ok_or_else(|| fault(format!("it is cut short in its {part}: {left} bytes of {len}")))
-    }
-
-    fn array<const N: usize>(&mut self, part: &str) -> Result<[u8; N]> {
-        self.take(N, part).map(|bytes| std::array::from_fn(|at| bytes[at]))
-    }
 }
 
 fn read_sparse<A: Allocator + Clone>(
@@ -131,7 +109,7 @@ fn read_sparse<A: Allocator + Clone>(
         return Err(fault(format!("entry 0x{:08x} counts more than 38 zeros", entry.0)));
     }
     let mut sketch = Sketch::new_in(params, alloc);
-    sketch.add_hashes(entries.map(|entry| mirror_token(entry).hash()));
+    sketch.add_hashes(entries.map(|entry| params.tokenizer().hash(mirror_token(entry))));
     Ok(sketch)
 }
 
@@ -149,7 +127,7 @@ fn read_dense<A: Allocator + Clone>(
     for (bucket, delta) in deltas.iter().flat_map(|byte| [byte >> 4, byte & 15]).enumerate() {
         let excess = if delta == MAX_DELTA { excesses[bucket] } else { 0 };
         let value = u16::from(baseline) + u16::from(delta) + u16::from(excess);
-        if value > size.top_rank().into() {
+        if value > params.top_rank().into() {
             return Err(fault(format!("bucket {bucket} is {value}, which no hash gives")));
         }
         registers[mirror(bucket, size.log2m)] = value as u8;

@@ -13,7 +13,7 @@ const FIRST_CAPACITY: usize = 8;
 const SMALL_CAPACITY: usize = 64;
 
 #[derive(Clone, Debug)]
-pub(super) struct Buffer<E, A: Allocator> {
+pub(crate) struct Buffer<E, A: Allocator> {
     entries: Vec<E, A>,
     /// How many entries at the front are in order and free of repeats.
     settled: u32,
@@ -30,6 +30,10 @@ impl<E: Entry, A: Allocator> Buffer<E, A> {
         let mut list = Vec::with_capacity_in(capacity, alloc);
         list.extend(entries);
         Self { settled: list.len() as u32, entries: list }
+    }
+
+    pub fn allocator(&self) -> &A {
+        self.entries.allocator()
     }
 
     pub fn entries(&self) -> &[E] {

@@ -4,7 +4,7 @@
 //! one byte for each register. Lists are sorted lazily, so the stage a sketch is in at some moment
 //! depends on history. [`Sketch::settle`] removes that dependence, and precedes every read.
 
-mod buffer;
+pub(crate) mod buffer;
 mod encode;
 mod serde;
 mod union;
@@ -95,11 +95,16 @@ impl<A: Allocator + Clone> Sketch<A> {
         self.params
     }
 
+    pub(crate) fn allocator(&self) -> A {
+        self.alloc.clone()
+    }
+
     /// Hashes `bytes` with the sketch's own hash, or in format 1 with MurmurHash3 and seed 0.
     #[inline]
     pub fn add_bytes(&mut self, bytes: &[u8]) {
         self.add_hash(match self.params.format {
             Format::V1 { .. } => hash::murmur3(bytes, 0),
+            Format::V2(function) if bytes.is_empty() && !function.counts_empty() => return,
             Format::V2(function) => function.hash(bytes),
         });
     }
@@ -138,7 +143,9 @@ impl<A: Allocator + Clone> Sketch<A> {
         }
         let added = match &mut self.store {
             Store::Hashes(list) => list.push(hash as i64, || params.exact_limit()),
-            Store::Tokens(list) => list.push(Token::of(hash), || params.exact_limit()),
+            Store::Tokens(list) => {
+                list.push(params.tokenizer().token(hash), || params.exact_limit())
+            }
             _ => false,
         };
         if !added {
@@ -165,7 +172,7 @@ impl<A: Allocator + Clone> Sketch<A> {
     }
 
     /// Turns to registers, in the form that suits `incoming` more of them.
-    fn expect_registers(&mut self, incoming: usize) {
+    pub(crate) fn expect_registers(&mut self, incoming: usize) {
         let listed = match &self.store {
             Store::Undefined | Store::Dense(_) => return,
             Store::Empty => 0,
@@ -233,16 +240,16 @@ impl<A: Allocator + Clone> Sketch<A> {
 
     /// What the estimators need to know, or `None` for an UNDEFINED sketch.
     pub fn tally(&self) -> Option<Tally> {
-        let size = self.params.size;
+        let params = self.params;
         Some(match &self.settled().store {
             Store::Undefined => return None,
             Store::Empty => Tally::Exact(0),
             Store::Hashes(list) => Tally::Exact(list.entries().len()),
-            Store::Tokens(list) => Tally::Tokens(list.entries().len()),
+            Store::Tokens(list) => Tally::of_tokens(params, list.entries().len()),
             Store::Sparse(list) => {
-                Tally::Registers(Histogram::of_nonzero(size, list.entries().iter().copied()))
+                Tally::Registers(Histogram::of_nonzero(params, list.entries().iter().copied()))
             }
-            Store::Dense(registers) => Tally::Registers(Histogram::of_registers(size, registers)),
+            Store::Dense(registers) => Tally::Registers(Histogram::of_array(params, registers)),
         })
     }
 

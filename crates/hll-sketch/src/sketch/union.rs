@@ -6,7 +6,7 @@ use allocator_api2::alloc::Allocator;
 
 use super::buffer::Buffer;
 use super::{Sketch, Store, raise, zeroed};
-use crate::entry::{self, Register};
+use crate::entry::{self, Register, Token};
 use crate::{Error, Kind, Params, Result, Size, SketchRef, kernels};
 
 /// What a union does with sketches whose parameters differ. Different hashes are always refused.
@@ -68,18 +68,24 @@ impl<A: Allocator + Clone> Sketch<A> {
 
     /// Changes the size, giving the sketch that the same values would have built at that size.
     ///
-    /// Hashes and tokens can take any size. Registers can only become fewer or narrower.
+    /// Hashes and tokens can take any size, but for BigQuery's tokens. Those, and registers, can only
+    /// become fewer or narrower.
     pub fn resize(&mut self, size: Size) -> Result<()> {
         self.settle();
         let from = self.params.size;
         if matches!(self.store, Store::Sparse(_) | Store::Dense(_)) && from.meet(size) != size {
             return Err(Error::CannotGrow { from, to: size });
         }
-        self.reshape(Params { size, ..self.params });
+        let wanted = Params { size, ..self.params };
+        let are_narrow = self.params.tokenizer() != wanted.tokenizer();
+        if matches!(self.store, Store::Tokens(_)) && are_narrow && size.log2m > from.log2m {
+            return Err(Error::CannotGrowTokens { from, to: size });
+        }
+        self.reshape(wanted);
         Ok(())
     }
 
-    fn is_neutral(&self) -> bool {
+    pub(crate) fn is_neutral(&self) -> bool {
         matches!(self.store, Store::Empty) && self.params.format.version() == 1
     }
 
@@ -99,8 +105,14 @@ impl<A: Allocator + Clone> Sketch<A> {
     }
 
     fn reshape(&mut self, params: Params) {
-        let from = mem::replace(&mut self.params, params).size;
-        if from != params.size && matches!(self.store, Store::Sparse(_) | Store::Dense(_)) {
+        let old_params = mem::replace(&mut self.params, params);
+        let from = old_params.size;
+        let must_rebuild = match self.store {
+            Store::Sparse(_) | Store::Dense(_) => from != params.size,
+            Store::Tokens(_) => old_params.tokenizer() != params.tokenizer(),
+            _ => false,
+        };
+        if must_rebuild {
             let old = mem::replace(&mut self.store, Store::Empty);
             self.absorb_store(&old, from);
         }
@@ -115,11 +127,13 @@ impl<A: Allocator + Clone> Sketch<A> {
             (Kind::Explicit, Store::Empty) => {
                 self.store = Store::Hashes(Buffer::from_settled(other.hashes(), alloc));
             }
-            (Kind::Tokens, Store::Empty) => {
+            (Kind::Tokens, Store::Empty)
+                if other.params().tokenizer() == self.params.tokenizer() =>
+            {
                 self.store = Store::Tokens(Buffer::from_settled(other.tokens(), alloc));
             }
             (Kind::Explicit, _) => self.add_hashes(other.hashes().map(|hash| hash as u64)),
-            (Kind::Tokens, _) => self.add_hashes(other.tokens().map(|token| token.hash())),
+            (Kind::Tokens, _) => self.add_tokens(other.tokens(), from),
             (Kind::Sparse, _) => self.add_registers(other.fields(), other.fields().len(), from),
             (Kind::Full, _) if from == self.params.size => {
                 self.expect_registers(usize::MAX);
@@ -147,7 +161,7 @@ impl<A: Allocator + Clone> Sketch<A> {
                 }
                 self.add_hashes(list.entries().iter().map(|&hash| hash as u64));
             }
-            Store::Tokens(list) => self.add_hashes(list.entries().iter().map(|token| token.hash())),
+            Store::Tokens(list) => self.add_tokens(list.entries().iter().copied(), from),
             Store::Sparse(list) => {
                 self.add_registers(list.entries().iter().copied(), list.entries().len(), from);
             }
@@ -161,14 +175,19 @@ impl<A: Allocator + Clone> Sketch<A> {
         }
     }
 
+    fn add_tokens(&mut self, tokens: impl Iterator<Item = Token>, from: Size) {
+        let tokenizer = Params { size: from, ..self.params }.tokenizer();
+        self.add_hashes(tokens.map(|token| tokenizer.hash(token)));
+    }
+
     fn add_registers(&mut self, offers: impl Iterator<Item = Register>, count: usize, from: Size) {
         self.expect_registers(count);
-        let to = self.params.size;
+        let (params, to) = (self.params, self.params.size);
         match &mut self.store {
             Store::Dense(ours) if from == to => offers.for_each(|offer| raise(ours, offer)),
             _ => offers
                 .filter(|offer| offer.value() != 0)
-                .for_each(|offer| self.add_register(offer.fold(from, to))),
+                .for_each(|offer| self.add_register(params.fold(offer, from))),
         }
     }
 }

@@ -1,7 +1,9 @@
 //! What must hold for any bytes at all. The seeded tests and the fuzzers share these checks.
 
 use allocator_api2::alloc::Global;
-use hll_sketch::{Estimator, Overlap, Sizes, Sketch, SketchRef, kernels, redis, text, trino};
+use hll_sketch::compact::{Compact, CompactRef};
+use hll_sketch::{AnyRef, Estimator, HashFunction, Overlap, Size, Sizes, Sketch, SketchRef};
+use hll_sketch::{bigquery, datasketches, kernels, redis, text, trino};
 
 /// Bytes are refused, or else every operation works on them and agrees with the others.
 pub fn native(bytes: &[u8]) {
@@ -24,13 +26,14 @@ pub fn native(bytes: &[u8]) {
     sketch.union(stored).unwrap();
     assert_eq!(sketch.to_bytes(), canonical);
 
-    for string in [redis::export(stored), trino::export(stored)].into_iter().flatten() {
+    let exports = [redis::export, trino::export, datasketches::export, bigquery::export];
+    for string in exports.iter().flat_map(|export| export(stored)) {
         hll_sketch::import_foreign(&string, Global).unwrap().unwrap();
     }
 
     bytes.iter().for_each(|&byte| sketch.add_bytes(&[byte]));
     let size = stored.params().size;
-    let half = hll_sketch::Size::new(i32::from(size.log2m() / 2), size.regwidth().into()).unwrap();
+    let half = Size::new(i32::from(size.log2m() / 2), size.regwidth().into()).unwrap();
     for size in [size, half] {
         sketch.resize(size).unwrap();
         let grown = sketch.to_bytes();
@@ -39,6 +42,39 @@ pub fn native(bytes: &[u8]) {
         assert!(overlap.jaccard.is_none_or(|share| (0.0..=1.0).contains(&share)));
         sketch.clone().merge(stored, Sizes::Fold).unwrap();
     }
+}
+
+/// Format 3. What is only safe to read must be safe to use; what is admitted has one encoding.
+pub fn compact(bytes: &[u8]) {
+    let Ok(stored) = CompactRef::parse(bytes) else { return };
+    let size = stored.params().size;
+    if size.log2m() > 14 {
+        return;
+    }
+    let mut sketch = Compact::load_in(stored, Global);
+    let bounds = sketch.tally().bounds(0.95).unwrap();
+    assert!(bounds.lower <= bounds.estimate && bounds.estimate <= bounds.upper, "{bounds:?}");
+    let canonical = sketch.to_bytes();
+    assert_eq!(stored.check_canonical(Global).is_ok(), canonical == bytes);
+    AnyRef::admit(&canonical, Global).unwrap();
+    sketch.merge(stored, Sizes::MustMatch).unwrap();
+    assert_eq!(sketch.to_bytes(), canonical);
+    SketchRef::parse(&sketch.reduce().to_bytes()).unwrap();
+
+    // Merging stored bytes takes shortcuts that merging in memory does not.
+    let mut other = Compact::new(size).unwrap();
+    (0..bytes.len().pow(2).min(3000)).for_each(|value| other.add_bytes(&value.to_le_bytes()));
+    let (before, mut in_memory) = (other.to_bytes(), other.clone());
+    other.merge(stored, Sizes::MustMatch).unwrap();
+    in_memory.merge_sketch(&sketch, Sizes::MustMatch).unwrap();
+    assert_eq!(other.to_bytes(), in_memory.to_bytes());
+
+    let overlap =
+        AnyRef::Compact(stored).overlap_in(AnyRef::parse(&before).unwrap(), Global).unwrap();
+    assert!([overlap.intersection, overlap.difference].into_iter().flatten().all(|n| n >= 0.0));
+    assert!(overlap.jaccard.is_none_or(|share| (0.0..=1.0).contains(&share)));
+    sketch.resize(Size::new(6, size.regwidth().min(3).into()).unwrap()).unwrap();
+    AnyRef::admit(&sketch.to_bytes(), Global).unwrap();
 }
 
 pub fn text_input(input: &[u8]) {
@@ -57,6 +93,30 @@ pub fn trino_value(bytes: &[u8]) {
     let Ok(sketch) = trino::import(bytes) else { return };
     let exported = trino::export(SketchRef::parse(&sketch.to_bytes()).unwrap()).unwrap();
     assert_eq!(trino::import(&exported).unwrap().into_registers(), sketch.into_registers());
+}
+
+pub fn datasketches_value(bytes: &[u8]) {
+    let import = |bytes: &[u8]| datasketches::import(bytes, HashFunction::DataSketches);
+    // A few bytes can describe millions of registers here too.
+    let Some(sketch) = import(bytes).ok().filter(|sketch| sketch.params().size.log2m() <= 16)
+    else {
+        return;
+    };
+    let exported = datasketches::export(SketchRef::parse(&sketch.to_bytes()).unwrap()).unwrap();
+    assert_eq!(import(&exported).unwrap(), sketch);
+}
+
+pub fn bigquery_value(bytes: &[u8]) {
+    let Some(sketch) =
+        bigquery::import(bytes).ok().filter(|sketch| sketch.params().size.log2m() <= 16)
+    else {
+        return;
+    };
+    let stored = sketch.to_bytes();
+    match bigquery::export(SketchRef::parse(&stored).unwrap()) {
+        Ok(exported) => assert_eq!(bigquery::import(&exported).unwrap(), sketch),
+        Err(_) => assert!(sketch.params().size.log2m() < 10),
+    }
 }
 
 /// Both versions of each kernel against a bit-at-a-time one. The first byte chooses the width.

@@ -72,7 +72,7 @@ fn faults_are_named() {
         ("208b01", "first byte 0x20"),
         ("11997f", "log2m 25"),
         ("118b56", "expthresh 2^21"),
-        ("218b04", "hash number 4"),
+        ("218b08", "hash number 8"),
         ("118b7f00", "has no body"),
         ("128b7f00", "hashes of 8 bytes"),
         ("128b7f 0000000000000001 ffffffffffffffff", "out of order"),

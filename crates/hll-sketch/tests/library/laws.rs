@@ -12,7 +12,7 @@ fn trials(seed: u64, mut trial: impl FnMut(&mut Rng, u8)) {
 }
 
 /// The union of two stored sketches, by both of the routes to it.
-fn union(a: &[u8], b: &[u8], sizes: Sizes) -> Vec<u8> {
+pub fn union(a: &[u8], b: &[u8], sizes: Sizes) -> Vec<u8> {
     let (mut stored, mut in_memory) =
         (Sketch::from_bytes(a).unwrap(), Sketch::from_bytes(a).unwrap());
     stored.merge(view(b), sizes).unwrap();

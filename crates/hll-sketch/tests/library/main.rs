@@ -2,12 +2,14 @@
 
 mod accuracy;
 mod checks;
+mod compact;
 mod formats;
 mod interop;
 mod kernels;
 mod laws;
 mod mutation;
 mod overlap;
+mod warehouses;
 
 use std::ops::Range;
 

@@ -1,6 +1,6 @@
 //! Valid values of every kind, damaged at random.
 
-use hll_sketch::{redis, trino};
+use hll_sketch::{bigquery, datasketches, redis, trino};
 
 use super::*;
 
@@ -31,6 +31,38 @@ fn seeds(params: Params) -> Vec<Vec<u8>> {
 fn damaged_native_values() {
     let params = [Params::v1(7, 5, -1, 1).unwrap(), Params::v1(3, 2, 0, 1).unwrap(), xxh3(7, 6)];
     mutate(&params.map(seeds).concat(), checks::native);
+}
+
+#[test]
+fn damaged_native_values_with_the_warehouses_hashes() {
+    let hashes = [HashFunction::DataSketches, HashFunction::BigQueryString];
+    mutate(
+        &hashes.map(|hash| seeds(Params::v2(Size::new(10, 6).unwrap(), hash))).concat(),
+        checks::native,
+    );
+}
+
+#[test]
+fn damaged_compact_values() {
+    let values =
+        [0, 1, 12, 14, 40, 300, 5000].map(|count| compact::of_range(6, 0, 0..count).to_bytes());
+    mutate(&values, checks::compact);
+}
+
+#[test]
+fn damaged_datasketches_values() {
+    let params = datasketches::params(8, HashFunction::DataSketches).unwrap();
+    let mut values: Vec<_> =
+        seeds(params).iter().map(|s| datasketches::export(view(s)).unwrap()).collect();
+    values.extend([hex(warehouses::HLL_4), hex(warehouses::HLL_6)]);
+    mutate(&values, checks::datasketches_value);
+}
+
+#[test]
+fn damaged_bigquery_values() {
+    let params = bigquery::params(10, HashFunction::BigQueryInteger).unwrap();
+    let values: Vec<_> = seeds(params).iter().map(|s| bigquery::export(view(s)).unwrap()).collect();
+    mutate(&values, checks::bigquery_value);
 }
 
 #[test]

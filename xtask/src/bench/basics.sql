@@ -1,8 +1,5 @@
--- The benchmark's tables, the same in both clusters. Every group's rows are spread evenly over its
+-- Narrow tables, the same in both clusters. Every group's rows are spread evenly over its
 -- table, which is the hardest order for an aggregate.
-
-CREATE EXTENSION hll;
-CREATE EXTENSION pg_prewarm;
 
 CREATE UNLOGGED TABLE events AS
     SELECT hashint8extended(i, 1) AS id, (i % 365)::int AS day, (i % 200000)::int AS page,
@@ -10,8 +7,6 @@ CREATE UNLOGGED TABLE events AS
     FROM generate_series(1::bigint, 10000000) i;
 CREATE UNLOGGED TABLE tenth AS
     SELECT id, visitor % 100000 AS visitor FROM events LIMIT 1000000;
-CREATE UNLOGGED TABLE timed AS
-    SELECT id, timestamptz '2024-01-01' + row_number() OVER () * interval '3 s' AS at FROM events;
 CREATE UNLOGGED TABLE names AS SELECT md5(id::text) AS name FROM events;
 
 -- `total` sketches of `size` values each: copies of `kinds` different ones.

@@ -1,0 +1,177 @@
+//! The cells in memory: a plane after a plane, up to the highest in use.
+
+use allocator_api2::alloc::Allocator;
+use allocator_api2::vec::Vec;
+
+use super::gaps;
+use super::stored::StoredPlanes;
+use crate::Size;
+use crate::entry::Register;
+use crate::sketch::zeroed;
+
+/// Room for the ranks 1 to 65 − log2m, from index 0.
+pub const RANKS: usize = 60;
+
+#[derive(Clone, Debug)]
+pub struct Planes<A: Allocator> {
+    /// Column j of a plane is bit j mod 8 of its byte j / 8.
+    bits: Vec<u8, A>,
+    log2m: u8,
+    /// So many planes from the first are known to be full, and merging passes over them.
+    full: u8,
+}
+
+/// Bytes as words, with the lowest cell in the lowest bit.
+pub fn words(bytes: &[u8]) -> impl Iterator<Item = u64> + Clone {
+    bytes.as_chunks().0.iter().map(|word| u64::from_le_bytes(*word))
+}
+
+impl<A: Allocator + Clone> Planes<A> {
+    pub fn new_in(size: Size, alloc: A) -> Self {
+        Self { bits: Vec::new_in(alloc), log2m: size.log2m, full: 0 }
+    }
+
+    pub fn allocator(&self) -> &A {
+        self.bits.allocator()
+    }
+
+    pub fn plane_len(&self) -> usize {
+        1 << (self.log2m - 3)
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.bits
+    }
+
+    #[inline]
+    fn reach(&mut self, cells: usize) {
+        if cells > 8 * self.bits.len() {
+            self.grow(cells);
+        }
+    }
+
+    #[cold]
+    fn grow(&mut self, cells: usize) {
+        let len = cells.div_ceil(8).next_multiple_of(self.plane_len());
+        self.bits.reserve_exact(len - self.bits.len());
+        self.bits.resize(len, 0);
+    }
+
+    /// Sets the cell of a register and a rank above 0.
+    #[inline(always)]
+    pub fn set(&mut self, offer: Register) {
+        let cell = usize::from(offer.value() - 1) << self.log2m | offer.index();
+        self.reach(cell + 1);
+        self.bits[cell / 8] |= 1 << (cell % 8);
+    }
+
+    #[inline]
+    pub fn set_all(&mut self, mut offers: impl Iterator<Item = Register>) {
+        loop {
+            let (bits, log2m) = (&mut self.bits[..], self.log2m);
+            let beyond = offers.find(|offer| {
+                let cell = usize::from(offer.value() - 1) << log2m | offer.index();
+                bits.get_mut(cell / 8).map(|byte| *byte |= 1 << (cell % 8)).is_none()
+            });
+            let Some(offer) = beyond else { return };
+            self.set(offer);
+        }
+    }
+
+    /// The cells that are set, lowest rank first.
+    pub fn cells(&self) -> impl Iterator<Item = Register> {
+        words(&self.bits).enumerate().flat_map(move |(index, mut word)| {
+            std::iter::from_fn(move || {
+                let cell = (word != 0).then(|| 64 * index + word.trailing_zeros() as usize)?;
+                word &= word - 1;
+                Some(Register::new(cell & ((1 << self.log2m) - 1), (cell >> self.log2m) as u8 + 1))
+            })
+        })
+    }
+
+    /// The largest rank in each column.
+    pub fn registers(&self) -> Vec<u8, A> {
+        /// For each byte, a word with a byte of 255 for each of its bits.
+        static SPREAD: [u64; 256] = {
+            let (mut table, mut bit) = ([0; 256], 0);
+            while bit < 8 * 256 {
+                table[bit / 8] |= ((bit / 8) as u64 >> (bit % 8) & 1) * (255 << (bit % 8 * 8));
+                bit += 1;
+            }
+            table
+        };
+        let mut registers = zeroed(1 << self.log2m, self.allocator().clone());
+        for (plane, rank) in self.bits.chunks(self.plane_len()).zip(1..) {
+            for (eight, &byte) in registers.as_chunks_mut().0.iter_mut().zip(plane) {
+                let set = SPREAD[usize::from(byte)];
+                *eight = (u64::from_le_bytes(*eight) & !set | u64::from_ne_bytes([rank; 8]) & set)
+                    .to_le_bytes();
+            }
+        }
+        registers
+    }
+
+    /// How many cells of each plane are set.
+    pub fn counts(&self) -> [u32; RANKS] {
+        let mut counts = [0; RANKS];
+        for (count, plane) in counts.iter_mut().zip(self.bits.chunks(self.plane_len())) {
+            *count = words(plane).map(u64::count_ones).sum();
+        }
+        counts
+    }
+
+    pub fn unite(&mut self, other: &Self) {
+        self.reach(8 * other.bits.len());
+        or_into(&mut self.bits, &other.bits);
+    }
+
+    /// Adds stored planes of the same size.
+    pub fn merge(&mut self, stored: StoredPlanes<'_>) {
+        let (len, full) = (self.plane_len(), usize::from(self.full));
+        let (raw_start, tail_start) = (stored.filled * len, stored.filled * len + stored.raw.len());
+        self.reach(8 * tail_start + stored.tail_span);
+        if stored.filled > full {
+            self.merge_holes(stored.holes, stored.filled);
+        }
+        let skipped = (full * len).clamp(raw_start, tail_start);
+        or_into(&mut self.bits[skipped..], &stored.raw[skipped - raw_start..]);
+
+        // In a long union most of a tail lies in planes that are full already.
+        let (mut tail, mut at, known) =
+            (stored.tail, 0, 8 * (full * len).saturating_sub(tail_start));
+        while let Some((run, rest)) = tail.split_first_chunk::<16>().filter(|_| at < known) {
+            let next = at + gaps::span(run);
+            if next > known {
+                break;
+            }
+            (tail, at) = (rest, next);
+        }
+        gaps::mark(tail, at, 0, &mut self.bits[tail_start..]);
+
+        let is_full = |plane: &&[u8]| words(plane).all(|word| word == u64::MAX);
+        self.full += self.bits[full * len..].chunks(len).take_while(is_full).count() as u8;
+    }
+
+    /// Sets every cell of the first `filled` planes but the holes, which are listed from the last of
+    /// them down. It does a piece of a plane at a time, and so needs no memory.
+    fn merge_holes(&mut self, mut holes: &[u8], filled: usize) {
+        const PIECE: usize = 256;
+        let (len, mut at, mut first) = (self.plane_len(), 0, 0);
+        for plane in self.bits[usize::from(self.full) * len..filled * len].rchunks_mut(len) {
+            for piece in plane.chunks_mut(PIECE) {
+                let clear = &mut [0; PIECE][..piece.len()];
+                (holes, at) = gaps::mark(holes, at, first, clear);
+                piece.iter_mut().zip(&*clear).for_each(|(byte, clear)| *byte |= !clear);
+                first += 8 * piece.len();
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn or_into(bits: &mut [u8], others: &[u8]) {
+    let words = bits.as_chunks_mut::<8>().0.iter_mut().zip(others.as_chunks().0);
+    words.for_each(|(word, other)| {
+        *word = (u64::from_ne_bytes(*word) | u64::from_ne_bytes(*other)).to_ne_bytes()
+    });
+}

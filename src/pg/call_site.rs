@@ -1,0 +1,84 @@
+//! The arguments that a query passes to an aggregate, for a final function that has seen no row.
+
+use std::ptr;
+
+use pgrx::pg_sys::{self, NodeTag, Oid, Plan};
+
+use super::expr::{Expr, downcast, members};
+use super::{Datum, try_raw};
+
+/// The values of the arguments after the first, in the call that `context` is finishing. There are
+/// none if they depend on the row, or if a window has several calls that `could_be_it` and differ.
+///
+/// # Safety
+///
+/// `info` must be that of a final function's call in progress.
+pub(super) unsafe fn fixed_options(
+    info: pg_sys::FunctionCallInfo,
+    could_be_it: impl Fn(Oid) -> bool,
+) -> Option<Vec<Option<Datum>>> {
+    // SAFETY: the caller's promise, and each tag is paired with its struct.
+    unsafe {
+        let node = (*info).context.cast::<pg_sys::PlanState>().as_ref()?;
+        let options =
+            match downcast::<pg_sys::WindowAggState, _>((*info).context, NodeTag::T_WindowAggState)
+            {
+                Some(window) => {
+                    let calls = members::<pg_sys::WindowFuncExprState>(window.funcs)
+                        .map(|call| &*(*call).wfunc);
+                    let mut all = calls
+                        .filter(|call| could_be_it(call.winfnoid))
+                        .map(|call| Expr::all_of(call.args).split_off(1));
+                    let first = all.next()?;
+                    let is_same = |other: Vec<Expr>| {
+                        other.len() == first.len()
+                            && other.iter().zip(&first).all(|(a, b)| a.equals(*b))
+                    };
+                    all.all(is_same).then_some(first)?
+                }
+                None => {
+                    original_args(Expr::new(pg_sys::AggGetAggref(info)), node.plan)?.split_off(1)
+                }
+            };
+        let evaluate = |option: Expr| {
+            let is_fixed = !option.reads_row() && !pg_sys::contain_subplans(option.raw());
+            let state = is_fixed.then(|| pg_sys::ExecInitExpr(option.raw(), ptr::null_mut()))?;
+            let (run, mut is_null) = ((*state).evalfunc?, false);
+            let value = try_raw(|| run(state, node.ps_ExprContext, &mut is_null));
+            Some((!is_null).then_some(Datum::from_raw(value)))
+        };
+        options.into_iter().map(evaluate).collect()
+    }
+}
+
+/// A Finalize Aggregate has only a column of partial states, which this follows down the plan.
+unsafe fn original_args(call: Expr, mut plan: *mut Plan) -> Option<Vec<Expr>> {
+    // SAFETY: the callers pass an Aggregate node and one of its calls. Each tag is paired with its struct.
+    unsafe {
+        let args = call.aggregate()?.args;
+        if (*call.raw::<pg_sys::Aggref>()).aggsplit & pg_sys::AGGSPLITOP_COMBINE == 0 {
+            return Some(args);
+        }
+        let mut source = args[0];
+        while let Some(column) = source.column() {
+            let custom = downcast::<pg_sys::CustomScan, _>(plan, NodeTag::T_CustomScan);
+            let targets = match custom.filter(|_| column.table == i64::from(pg_sys::INDEX_VAR)) {
+                Some(scan) => scan.custom_scan_tlist,
+                None => {
+                    plan = match (*plan).type_ {
+                        NodeTag::T_Append => {
+                            members((*plan.cast::<pg_sys::Append>()).appendplans).next()?
+                        }
+                        NodeTag::T_MergeAppend => {
+                            members((*plan.cast::<pg_sys::MergeAppend>()).mergeplans).next()?
+                        }
+                        _ => (*plan).lefttree,
+                    };
+                    plan.as_ref()?.targetlist
+                }
+            };
+            source = *Expr::of_targets(targets).get(usize::try_from(column.number - 1).ok()?)?;
+        }
+        Some(source.aggregate()?.args)
+    }
+}

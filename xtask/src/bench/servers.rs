@@ -1,0 +1,149 @@
+//! The two clusters, and timing queries in them.
+//!
+//! The runs that a ratio compares take turns, so that whatever else the machine does hits them alike.
+
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+use postgres::{Client, SimpleQueryMessage};
+use xtask::cluster::Cluster;
+use xtask::installation::Installation;
+
+use crate::report::progress;
+
+const ROUNDS: usize = 11;
+/// A query that takes longer than this in a round gets `SLOW_ROUNDS` only.
+const SLOW_MS: f64 = 1500.0;
+const SLOW_ROUNDS: usize = 3;
+const SETTINGS: [&str; 7] = [
+    "shared_buffers = 3GB",
+    "max_wal_size = 4GB",
+    "jit = off",
+    "autovacuum = off",
+    "synchronize_seqscans = off",
+    "timezone = 'America/New_York'",
+    "search_path = tables, public",
+];
+
+/// A session that a query can be timed in.
+#[derive(Clone, Copy)]
+pub enum Session {
+    Peer,
+    Ours,
+    ScanOff,
+    Estimating,
+    NotLoaded,
+}
+
+/// How each of those that are on our cluster is set up.
+const SETUPS: [&str; 4] = [
+    "LOAD 'hll'",
+    "LOAD 'hll'; SET hll.enable_batch_scan = off",
+    "LOAD 'hll'; SET hll.count_distinct_error = 0.01",
+    "",
+];
+
+pub struct Probe {
+    session: Session,
+    workers: u32,
+    sql: String,
+}
+
+impl Session {
+    pub fn probe(self, sql: &str) -> Probe {
+        self.with_workers(0, sql)
+    }
+
+    pub fn with_workers(self, workers: u32, sql: &str) -> Probe {
+        Probe { session: self, workers, sql: sql.into() }
+    }
+}
+
+pub struct Servers {
+    pub major: u32,
+    sessions: Vec<Client>,
+    clusters: [Cluster; 2],
+}
+
+impl Servers {
+    pub fn start() -> Result<Self> {
+        let installation = Installation::system()?;
+        installation.build()?;
+        let peer = Cluster::start_new(&installation.copy()?.with_peer()?, &SETTINGS)?;
+        let ours = Cluster::start_new(&installation.copy()?.with_ours()?, &SETTINGS)?;
+        for cluster in [&peer, &ours] {
+            cluster
+                .connect("postgres")?
+                .batch_execute("CREATE EXTENSION hll; CREATE EXTENSION pg_prewarm")?;
+        }
+        let mut sessions = vec![peer.connect("postgres")?];
+        for setup in SETUPS {
+            let mut session = ours.connect("postgres")?;
+            session.batch_execute(setup)?;
+            sessions.push(session);
+        }
+        Ok(Self { major: installation.major, sessions, clusters: [peer, ours] })
+    }
+
+    /// Replaces the tables with those that `setup` makes.
+    pub fn load(&self, setup: &str, with_peer: bool) -> Result<()> {
+        let load = |cluster: &Cluster| -> Result<()> {
+            let mut session = cluster.connect("postgres")?;
+            let clear = "DROP SCHEMA IF EXISTS tables CASCADE; CREATE SCHEMA tables";
+            let warm = "SELECT pg_prewarm(oid) FROM pg_class WHERE relpersistence = 'u'";
+            let steps = [clear, setup, "VACUUM (FREEZE, ANALYZE)", "CHECKPOINT", warm];
+            Ok(steps.into_iter().try_for_each(|step| session.batch_execute(step))?)
+        };
+        eprintln!("Loading tables");
+        std::thread::scope(|scope| {
+            let peer = scope.spawn(|| if with_peer { load(&self.clusters[0]) } else { Ok(()) });
+            load(&self.clusters[1]).and(peer.join().expect("loading does not panic"))
+        })
+    }
+
+    /// The median time of each probe, in milliseconds.
+    pub fn time(&mut self, name: &str, probes: &[Probe]) -> Result<Vec<f64>> {
+        let mut times = vec![Vec::<f64>::new(); probes.len()];
+        for round in 0..ROUNDS {
+            progress(name, round, ROUNDS);
+            for (probe, times) in probes.iter().zip(&mut times) {
+                if round >= SLOW_ROUNDS && times[0] > SLOW_MS {
+                    continue;
+                }
+                let session = &mut self.sessions[probe.session as usize];
+                // With the leader idle, workers do all the work.
+                session.batch_execute(&format!(
+                    "SET max_parallel_workers_per_gather = {}; SET parallel_leader_participation = off",
+                    probe.workers
+                ))?;
+                let start = Instant::now();
+                session.batch_execute(&probe.sql).with_context(|| probe.sql.clone())?;
+                times.push(start.elapsed().as_secs_f64() * 1000.0);
+            }
+        }
+        progress(name, ROUNDS, ROUNDS);
+        times.iter_mut().for_each(|times| times.sort_by(f64::total_cmp));
+        Ok(times.iter().map(|times| times[times.len() / 2]).collect())
+    }
+
+    /// For postgresql-hll and for ours, with enough `work_mem` that nothing spills, and no sorted plan.
+    pub fn peak_megabytes(&mut self, query: &str) -> Result<[f64; 2]> {
+        let [peer, ours] = [Session::Peer, Session::ScanOff].map(|session| -> Result<f64> {
+            let mut transaction = self.sessions[session as usize].transaction()?;
+            transaction.batch_execute("SET LOCAL work_mem = '4GB'; SET LOCAL enable_sort = off")?;
+            let messages =
+                transaction.simple_query(&format!("EXPLAIN (ANALYZE, FORMAT JSON) {query}"))?;
+            let plan = messages.iter().find_map(|message| match message {
+                SimpleQueryMessage::Row(row) => row.get(0),
+                _ => None,
+            });
+            let plan: serde_json::Value =
+                serde_json::from_str(plan.context("EXPLAIN gave no plan")?)?;
+            Ok(plan[0]["Plan"]["Peak Memory Usage"]
+                .as_f64()
+                .context("the plan has no hash aggregate")?
+                / 1024.0)
+        });
+        Ok([peer?, ours?])
+    }
+}
