@@ -24,6 +24,8 @@ pub static SHARED: LazyLock<Cluster> = LazyLock::new(|| {
         &[
             "jit = off",
             "autovacuum = off",
+            // The default since PostgreSQL 15, so that plans are alike on every server.
+            "hash_mem_multiplier = 2",
             "max_worker_processes = 32",
             "max_parallel_workers = 32",
         ],

@@ -33,7 +33,7 @@ fn large_values_take_no_memory_that_the_server_cannot_account_for() {
     value.extend([4451, ranges].map(u32::to_ne_bytes).as_flattened());
     // Every fourth item is an offset, and the others are lengths.
     value.extend(
-        (1..ranges).flat_map(|n| if n % 4 == 0 { 1 << 31 | n * 8 } else { 8 }.to_ne_bytes()),
+        (1..ranges).flat_map(|n| if n % 4 == 0 { (1 << 31) | (n * 8) } else { 8 }.to_ne_bytes()),
     );
     value.resize(value.len() + ranges as usize, 2);
     value.resize(value.len().next_multiple_of(4), 0);

@@ -303,12 +303,14 @@ impl Expr {
                     skip_tables,
                 );
                 for table in members::<pg_sys::RangeTblEntry>(query.rtable).map(|table| &*table) {
-                    let parts = [
-                        Self::new(table.subquery),
-                        Self::new(table.functions),
-                        Self::new(table.values_lists),
-                    ];
-                    found.extend(parts.into_iter().filter(|part| !part.0.is_null()));
+                    // Citus keeps notes of its own in the fields that an entry's kind does not use.
+                    let part = match table.rtekind {
+                        pg_sys::RTEKind::RTE_SUBQUERY => Self::new(table.subquery),
+                        pg_sys::RTEKind::RTE_FUNCTION => Self::new(table.functions),
+                        pg_sys::RTEKind::RTE_VALUES => Self::new(table.values_lists),
+                        _ => continue,
+                    };
+                    found.extend((!part.0.is_null()).then_some(part));
                 }
             } else if !matches!(self.tag(), None | Some(NodeTag::T_Var | NodeTag::T_Const)) {
                 pg_sys::expression_tree_walker(self.0, Some(collect), (&raw mut found).cast());

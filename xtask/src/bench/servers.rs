@@ -95,9 +95,10 @@ impl Servers {
             Ok(steps.into_iter().try_for_each(|step| session.batch_execute(step))?)
         };
         eprintln!("Loading tables");
+        let [peer, ours] = &self.clusters;
         std::thread::scope(|scope| {
-            let peer = scope.spawn(|| if with_peer { load(&self.clusters[0]) } else { Ok(()) });
-            load(&self.clusters[1]).and(peer.join().expect("loading does not panic"))
+            let peer = scope.spawn(|| if with_peer { load(peer) } else { Ok(()) });
+            load(ours).and(peer.join().expect("loading does not panic"))
         })
     }
 
