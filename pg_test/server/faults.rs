@@ -68,7 +68,8 @@ fn a_thousand_errors_timeouts_and_cancels_leak_nothing() {
     db.run("CREATE TYPE mood AS ENUM ('sad'); SET max_parallel_workers_per_gather = 0;
             CREATE TABLE t AS SELECT i, 'sad'::mood m, hll_empty(14, 5, 0, 0) || hll_hash_integer(i % 2) h FROM generate_series(1, 20) i;
             CREATE TABLE big AS SELECT i, 'sad'::mood m FROM generate_series(1, 20000) i; ANALYZE");
-    let slow = "SELECT approx_distinct(row(i, m)), hll_agg(array[repeat('x', 900000 + i)]) FROM big GROUP BY i % 7";
+    // The values stay under 128 kB, since malloc keeps or returns larger blocks as it sees fit.
+    let slow = "SELECT approx_distinct(row(i, m)), hll_agg(array[repeat('x', 100000 + i)]) FROM big GROUP BY i % 7";
     let failing = [
         "SELECT approx_distinct(row(i, m)), hll_union_agg(h), hll_agg(1 / (i - 20)) FROM t GROUP BY i % 7",
         "SELECT hll_union_agg(CASE WHEN i < 20 THEN h ELSE hll_empty(5) END) FROM t",

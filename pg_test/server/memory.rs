@@ -28,7 +28,10 @@ fn large_values_take_no_memory_that_the_server_cannot_account_for() {
     let cluster = capped(100);
     let mut db = Db::with_hll(&cluster);
     // 16 MB, built in pieces and joined as bytes, since the server's own way takes far more.
-    db.run("CREATE CAST (bytea AS int4multirange) WITHOUT FUNCTION; CREATE TABLE t (m int4multirange, b text)");
+    db.run(
+        "CREATE FUNCTION as_ranges(bytea) RETURNS int4multirange LANGUAGE internal AS 'byteasend';
+            CREATE TABLE t (m int4multirange, b text)",
+    );
     let (ranges, mut value) = (1_400_000_u32, Vec::new());
     value.extend([4451, ranges].map(u32::to_ne_bytes).as_flattened());
     // Every fourth item is an offset, and the others are lengths.
@@ -38,7 +41,7 @@ fn large_values_take_no_memory_that_the_server_cannot_account_for() {
     value.resize(value.len() + ranges as usize, 2);
     value.resize(value.len().next_multiple_of(4), 0);
     value.extend((0..2 * ranges).flat_map(u32::to_ne_bytes));
-    db.client.execute("INSERT INTO t (m) VALUES ($1::bytea::int4multirange)", &[&value]).unwrap();
+    db.client.execute("INSERT INTO t (m) VALUES (as_ranges($1))", &[&value]).unwrap();
 
     let mut db = db.session();
     assert_eq!(db.get("SELECT upper(m), approx_distinct(m) FROM t GROUP BY 1"), "2799999|1");

@@ -36,13 +36,14 @@ fn unions_of_large_sketches_in_many_groups_spill_no_more_than_the_ordinary_plan(
         "CREATE TABLE daily AS SELECT day, g, h || hll_hash_integer(day + g) AS h
             FROM generate_series(1, 10) day, generate_series(1, 300) g,
                  (SELECT hll_add_agg(hll_hash_bigint(id), 14) h FROM events) s ORDER BY day;
+            ALTER TABLE daily ALTER g SET (n_distinct = 5); ANALYZE daily;
             SET work_mem = '2MB'; SET hash_mem_multiplier = 1",
     );
     let sql = "SELECT g, #hll_union_agg(h) FROM daily GROUP BY 1";
-    // Without statistics the scan is taken, and soon passes its rows on as they are.
+    // With wrong statistics the scan is taken, and soon passes its rows on as they are.
     both_ways(&mut db, sql);
     assert!(temporary_blocks(&mut db, sql) < 800);
-    db.run("ANALYZE daily");
+    db.run("ALTER TABLE daily ALTER g RESET (n_distinct); ANALYZE daily");
     assert!(!db.plan(sql).contains(NODE));
 }
 

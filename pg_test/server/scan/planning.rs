@@ -36,7 +36,10 @@ fn explain_shows_rows_and_flushes_also_of_workers() {
     );
 
     // Two passes over a long series of keys: a flush comes before any key comes again.
-    db.run("CREATE TABLE wide AS SELECT i AS id, i / 8 % 5000 AS g FROM generate_series(1, 80000) i; SET work_mem = '64kB'");
+    db.run(
+        "CREATE TABLE wide AS SELECT i AS id, i / 8 % 5000 AS g FROM generate_series(1, 80000) i;
+            ALTER TABLE wide ALTER g SET (n_distinct = 5); ANALYZE wide; SET work_mem = '64kB'",
+    );
     let sql = "SELECT g, hll_agg(id), approx_set(nullif(g % 2, 0)), hll_add_agg(hll_hash_integer(nullif(g % 2, 0))), count(*) FROM wide GROUP BY g";
     for setup in ["SELECT", FORCE_PARALLEL] {
         db.run(setup);
