@@ -3,7 +3,8 @@
 use crate::harness::*;
 
 pub const ALL: &str = "hll_add_agg(hll_hash_integer(v)), hll_add_agg(hll_hash_integer(v), 8, 4, 0, 0), hll_agg(v), hll_agg(v::text, 14),
-    approx_distinct(v), approx_distinct(v, 0.1), approx_set(v), pfadd_agg(v), hll_union_agg(h), merge(mixed)";
+    approx_distinct(v), approx_distinct(v, 0.1), approx_set(v), pfadd_agg(v), hll_union_agg(h), merge(mixed),
+    hll_sketch_agg(v), hll_count_init(v::text, 11), hll_compact_agg(v), hll_compact_agg(v, 6, 3)";
 
 /// Groups of every stage, from a lone NULL to thousands of values, with their rows scattered.
 fn per_row_db() -> Db {

@@ -32,12 +32,14 @@ fn foreign_values_load_by_plain_and_binary_copy() {
     // Trino's command line quotes every field, spaces the bytes, and breaks the line after 16.
     let csv = "\"1\",\"02 0c 04 00 80 03 44 00 40 ec c9 06 c0 c5 d4 0f\n00 34 2f 12\"\r\n2,020C010080034400\r\n";
     db.copy_in("COPY t FROM STDIN (FORMAT csv)", csv.as_bytes()).unwrap();
-    let foreign = "SELECT 3, hll_to_redis(pfadd(NULL, 'a', 'b')) UNION ALL SELECT 4, hll_to_trino(approx_set(1))";
+    let foreign = "SELECT 3, hll_to_redis(pfadd(NULL, 'a', 'b')) UNION ALL SELECT 4, hll_to_trino(approx_set(1))
+                   UNION ALL SELECT 5, hll_to_datasketches(hll_sketch_agg(1)) UNION ALL SELECT 6, hll_to_bigquery(hll_count_init(1))
+                   UNION ALL SELECT 7, hll_compact_agg(1)::bytea";
     let data = db.copy_out(&format!("COPY ({foreign}) TO STDOUT (FORMAT binary)"));
     db.copy_in("COPY t FROM STDIN (FORMAT binary)", &data).unwrap();
     assert_eq!(
         db.get("SELECT cardinality(h), hll_info(h)->>'hash' FROM t ORDER BY n"),
-        "4|trino\n1|trino\n2|redis\n1|trino"
+        "4|trino\n1|trino\n2|redis\n1|trino\n1|datasketches\n1|bigquery-integer\n1|xxh3"
     );
 }
 
@@ -78,7 +80,8 @@ fn mutated_values_give_an_answer_or_a_data_error() {
     let mut db = db();
     let seeds = db.client.query(
         "SELECT unnest(array[hll_add_agg(hll_hash_integer(i), 6)::bytea, hll_agg(i, 6)::bytea, hll_to_redis(pfadd_agg(i)),
-                             hll_to_trino(approx_set(i, 0.2))])
+                             hll_to_trino(approx_set(i, 0.2)), hll_compact_agg(i, 6)::bytea,
+                             hll_to_datasketches(hll_sketch_agg(i, 8)), hll_to_bigquery(hll_count_init(i, 10))])
          FROM unnest(array[1, 4, 12, 300]) n, generate_series(1, n) i GROUP BY n ORDER BY n", &[]).unwrap();
     let (mut rng, mut accepted) = (Rng::with_seed(1), 0);
     for _ in 0..1500 {
@@ -159,7 +162,8 @@ fn one_backslash_or_two_gives_the_sketch_in_either_format_of_copy() {
     let mut db = db();
     db.run("CREATE TABLE t (h hll)");
     let sketches = "SELECT unnest(array[hll_empty()::bytea, hll_add_agg(hll_hash_integer(i), 10)::bytea, hll_agg(i)::bytea,
-                                        hll_to_redis(pfadd_agg(i)), hll_to_trino(approx_set(i))])
+                                        hll_to_redis(pfadd_agg(i)), hll_to_trino(approx_set(i)), hll_compact_agg(i)::bytea,
+                                        hll_to_datasketches(hll_sketch_agg(i)), hll_to_bigquery(hll_count_init(i, 11))])
                     FROM unnest(array[3, 200, 5000]) n, generate_series(1, n) i GROUP BY n";
     for sketch in db.rows(sketches) {
         for format in ["text", "csv"] {

@@ -5,11 +5,11 @@ use xtask::shell::Run;
 
 use crate::harness::*;
 
-const ROLLUP: &str = "CREATE TABLE rollup (n int PRIMARY KEY, old hll(12), new hll(12), redis hll, hash hll_hashval)";
+const ROLLUP: &str = "CREATE TABLE rollup (n int PRIMARY KEY, old hll(12), new hll(12), redis hll, hash hll_hashval, compact hll(12))";
 
 fn fill(db: &mut Db, sizes: &str) {
     db.run(&format!(
-        "INSERT INTO rollup SELECT n, hll_add_agg(hll_hash_integer(i), 12), hll_agg(i, 12), pfadd_agg(i), hll_hash_integer(n)
+        "INSERT INTO rollup SELECT n, hll_add_agg(hll_hash_integer(i), 12), hll_agg(i, 12), pfadd_agg(i), hll_hash_integer(n), hll_compact_agg(i, 12)
          FROM unnest(array[{sizes}]) n, generate_series(1, n) i GROUP BY n"));
 }
 
@@ -47,7 +47,7 @@ fn a_standby_answers_the_same_with_and_without_the_batch_scan() {
 }
 
 #[test]
-fn logical_replication_carries_both_formats_in_text_and_in_binary() {
+fn logical_replication_carries_every_format_in_text_and_in_binary() {
     let cluster =
         Cluster::start_new(&OURS, &["wal_level = logical", "wal_retrieve_retry_interval = 50"])
             .unwrap();
