@@ -91,9 +91,15 @@ impl Hashers {
                     };
                 }
                 own!(Xxh3, Redis, Trino, DataSketches, BigQueryInteger, BigQueryString)?;
-                for &row in rows.iter().filter(|_| hasher.can_skip()) {
-                    if values.get(row).is_some_and(|value| hasher.skips(&value)) {
-                        out.set(row, None);
+                if hasher.can_skip() {
+                    // Only the empty string is skipped, and its hash is quicker to spot.
+                    let empty = hasher.function().hash(&[]).cast_signed();
+                    for &row in rows {
+                        if out.values()[usize::from(row)].i64() == empty
+                            && values.get(row).is_some_and(|value| hasher.skips(&value))
+                        {
+                            out.set(row, None);
+                        }
                     }
                 }
                 Ok(())

@@ -22,7 +22,7 @@ const SETTINGS: [&str; 7] = [
     "autovacuum = off",
     "synchronize_seqscans = off",
     "timezone = 'America/New_York'",
-    "search_path = tables, public",
+    "search_path = 'tables, public'",
 ];
 
 /// A session that a query can be timed in.
