@@ -1,6 +1,6 @@
 //! The rollups of rollups.sql, and `count(DISTINCT)` on their table.
 
-use super::servers::Session::{Estimating, Ours, Peer, ScanOff};
+use super::servers::Session::{Estimating, Ours, Peer};
 use super::{Sheet, Suite, first_to_second, milliseconds, ratio, unsent};
 
 pub const MARKER: &str = "rollups";
@@ -23,11 +23,15 @@ pub fn suite() -> Suite {
     let rollups = queries.split("\n-- ").skip(1).filter_map(|query| query.split_once('\n')).map(
         |(name, query)| {
             let query = unsent(query.trim_end_matches([';', '\n']));
-            let serial = [Peer, Ours, ScanOff].map(|session| session.probe(&query));
+            let serial = [Peer, Ours].map(|session| session.probe(&query));
             let parallel = [Peer, Ours].map(|session| session.with_workers(2, &query));
             (
                 name.into(),
-                serial.into_iter().chain(parallel).chain([Peer.probe(&exact(&query))]).collect(),
+                serial
+                    .into_iter()
+                    .chain(parallel)
+                    .chain([Peer.probe(&exact(&query)).once()])
+                    .collect(),
             )
         },
     );
@@ -40,16 +44,12 @@ pub fn suite() -> Suite {
                 "hll",
                 "Times as fast",
                 "With two workers each",
-                "hll, scan off",
                 "count(DISTINCT)",
             ],
             rows: rollups.collect(),
             cells: |times| {
-                [
-                    first_to_second(times),
-                    vec![ratio(times[3], times[4]), milliseconds(times[2]), milliseconds(times[5])],
-                ]
-                .concat()
+                [first_to_second(times), vec![ratio(times[2], times[3]), milliseconds(times[4])]]
+                    .concat()
             },
         },
         Sheet {

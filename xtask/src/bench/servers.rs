@@ -11,7 +11,7 @@ use xtask::installation::Installation;
 
 use crate::report::progress;
 
-const ROUNDS: usize = 11;
+const ROUNDS: usize = 9;
 /// A query that takes longer than this in a round gets `SLOW_ROUNDS` only.
 const SLOW_MS: f64 = 1500.0;
 const SLOW_ROUNDS: usize = 3;
@@ -46,7 +46,15 @@ const SETUPS: [&str; 4] = [
 pub struct Probe {
     session: Session,
     workers: u32,
+    rounds: usize,
     sql: String,
+}
+
+impl Probe {
+    /// For a slow query that is shown only for scale.
+    pub fn once(self) -> Self {
+        Self { rounds: 1, ..self }
+    }
 }
 
 impl Session {
@@ -55,7 +63,7 @@ impl Session {
     }
 
     pub fn with_workers(self, workers: u32, sql: &str) -> Probe {
-        Probe { session: self, workers, sql: sql.into() }
+        Probe { session: self, workers, rounds: ROUNDS, sql: sql.into() }
     }
 }
 
@@ -108,7 +116,7 @@ impl Servers {
         for round in 0..ROUNDS {
             progress(name, round, ROUNDS);
             for (probe, times) in probes.iter().zip(&mut times) {
-                if round >= SLOW_ROUNDS && times[0] > SLOW_MS {
+                if round >= probe.rounds || round >= SLOW_ROUNDS && times[0] > SLOW_MS {
                     continue;
                 }
                 let session = &mut self.sessions[probe.session as usize];
