@@ -98,7 +98,7 @@ impl Tuples {
             let (attribute, column) = (self.attributes[position], is_input.then_some(column));
             // SAFETY: the caller's promise. A row's bitmap and data agree with the attributes.
             unsafe {
-                if position % 64 == 0 {
+                if position % 64 == 0 && !(position == 0 && self.start_alike(rows)) {
                     self.read_bitmaps(position, rows);
                 }
                 let is_in_all = self.stored_in_all >> (position % 64) & 1 == 1;
@@ -119,6 +119,28 @@ impl Tuples {
                     (_, Some(column)) => self.read_any(position, column, rows),
                 }
             }
+        }
+    }
+
+    /// Does the work of `read_bitmaps` in far less time, if no row has a NULL or differs in its
+    /// number of attributes. Returns whether that is so.
+    #[inline(never)]
+    unsafe fn start_alike(&mut self, rows: &[Row]) -> bool {
+        let (headers, cursors) = (&self.rows[..], &mut self.cursors[..]);
+        // SAFETY: they are rows.
+        unsafe {
+            let count = headers.first().map_or(0, |&header| stored_count(header));
+            self.stored_in_all = !u64::MAX.unbounded_shl(count as u32);
+            let are_alike = rows.iter().map(|&row| usize::from(row)).all(|row| {
+                let header = headers[row];
+                cursors[row] = header.cast::<u8>().add((*header).t_hoff.into());
+                u32::from((*header).t_infomask) & pg_sys::HEAP_HASNULL == 0
+                    && stored_count(header) == count
+            });
+            if are_alike {
+                self.stored.fill(self.stored_in_all);
+            }
+            are_alike
         }
     }
 
