@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use plotters::style::RGBColor;
 use xtask::checkout;
 
-/// Colours that stay apart for colour-blind readers (Okabe and Ito).
+/// Colours that stay apart for colour-blind readers (the first six are Okabe and Ito's).
 pub const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
@@ -16,7 +16,7 @@ pub const COLOURS: [RGBColor; 7] = [
     RGBColor(204, 121, 167),
     RGBColor(230, 159, 0),
     RGBColor(86, 180, 233),
-    RGBColor(110, 110, 110),
+    RGBColor(102, 17, 170),
 ];
 pub const FONT: &str = "sans-serif";
 
