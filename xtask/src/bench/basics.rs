@@ -63,7 +63,7 @@ fn merging() -> Sheet {
             ),
             ("Count each of 100,000 large sets", "hll_cardinality(h)", "full11"),
             ("Add a value to each", "h || hll_hash_integer(n)", "full11"),
-            ("Unite each with another", "h || h", "full11"),
+            ("Unite each with itself", "h || h", "full11"),
             ("30-day window over ten years", &window(30), "days"),
             ("365-day window over ten years", &window(365), "days"),
         ],
