@@ -8,22 +8,26 @@ export PGRX_PG_CONFIG_PATH = $(PG_CONFIG)
 
 # Empty on a machine without PostgreSQL, where `make demo` and `make test` must still start.
 MAJOR := $(shell $(PG_CONFIG) --version 2>/dev/null | sed -E 's/^[^0-9]*([0-9]+).*/\1/')
-LIBDIR = $(DESTDIR)$(shell $(PG_CONFIG) --pkglibdir)
+PKGLIBDIR = $(shell $(PG_CONFIG) --pkglibdir)
+LIBDIR = $(DESTDIR)$(PKGLIBDIR)
 EXTDIR = $(DESTDIR)$(shell $(PG_CONFIG) --sharedir)/extension
+# On macOS, Cargo always writes a .dylib, and the server wants a .so until version 16.
+CARGO_SUFFIX := $(if $(filter Darwin,$(shell uname -s)),.dylib,.so)
+MODULE = hll$(if $(wildcard $(PKGLIBDIR)/plpgsql.dylib),.dylib,.so)
 
 # Every version of PostgreSQL builds in one folder, so that they share their dependencies.
 BUILD := $(CARGO_TARGET_DIR)/extension
-LIBRARY := $(CARGO_TARGET_DIR)/pg$(MAJOR)/release/libhll.so
+LIBRARY := $(CARGO_TARGET_DIR)/pg$(MAJOR)/release/libhll$(CARGO_SUFFIX)
 DATA := hll.control $(wildcard sql/hll--*.sql)
-SOURCES := Cargo.toml Cargo.lock $(shell find src sql crates/hll-sketch/src -type f)
+SOURCES := build.rs Cargo.toml Cargo.lock $(shell find src sql crates/hll-sketch/src -type f)
 XTASK := $(CARGO) xtask
-SERVERS := 14 15 16 17 18
+SERVERS := 14 15 16 17 18 15.5 18.0
 TEST := $(CARGO) test --locked --workspace --exclude hll
 # The tests in debian:: bring their own servers, so they run only once.
 SERVER_TESTS := $(TEST) --test server -- --skip debian::
 
-.PHONY: all install uninstall installcheck demo flights spark test test-all test-assertions lint bench \
-	accuracy package clean have-postgres runner
+.PHONY: all install uninstall installcheck demo flights spark test test-all test-assertions test-arm \
+	test-arm-library lint bench accuracy package clean have-postgres runner
 
 all: $(LIBRARY)
 
@@ -31,23 +35,24 @@ all: $(LIBRARY)
 $(LIBRARY): $(SOURCES) | have-postgres
 	$(CARGO) build --locked --release --package hll \
 		--no-default-features --features pg$(MAJOR) --target-dir $(BUILD)
-	@install -D -m 755 $(BUILD)/release/libhll.so $@
+	@mkdir -p $(@D) && cp $(BUILD)/$(CARGO_BUILD_TARGET)/release/$(@F) $@.new && mv $@.new $@
 
 have-postgres:
 	@case "$(MAJOR)" in 1[3-8]) ;; *) \
 		echo "hll needs PostgreSQL 13 to 18, and '$(PG_CONFIG) --version' names none of them." >&2; \
 		echo "Install the server's development package, or set PG_CONFIG." >&2; exit 1;; esac
 
-# `install` replaces a file rather than writing into it, which a running server survives.
+# The library is replaced rather than written into, which a running server survives.
 install: $(LIBRARY)
-	install -d '$(LIBDIR)' '$(EXTDIR)'
-	install -m 755 $(LIBRARY) '$(LIBDIR)/hll.so'
-	install -m 644 $(DATA) '$(EXTDIR)'
+	umask 022 && mkdir -p '$(LIBDIR)' '$(EXTDIR)'
+	cp $(LIBRARY) '$(LIBDIR)/$(MODULE).new' && chmod 755 '$(LIBDIR)/$(MODULE).new'
+	mv -f '$(LIBDIR)/$(MODULE).new' '$(LIBDIR)/$(MODULE)'
+	cp -f $(DATA) '$(EXTDIR)' && cd '$(EXTDIR)' && chmod 644 $(notdir $(DATA))
 	@# postgresql-hll's bitcode would let the JIT inline its functions in place of ours.
 	rm -rf '$(LIBDIR)/bitcode/hll' '$(LIBDIR)/bitcode/hll.index.bc'
 
 uninstall: have-postgres
-	rm -f '$(LIBDIR)/hll.so' $(foreach file,$(notdir $(DATA)),'$(EXTDIR)/$(file)')
+	rm -f '$(LIBDIR)/$(MODULE)' $(foreach file,$(notdir $(DATA)),'$(EXTDIR)/$(file)')
 
 installcheck: have-postgres
 	$(TEST) --test installed
@@ -56,11 +61,14 @@ runner:
 	@echo "Building the program that runs this. The first time takes a few minutes." >&2
 	@$(CARGO) build --locked --package xtask
 
-demo flights spark accuracy package: runner
+demo flights spark: runner
 	@$(XTASK) $@
 
-bench: runner
-	@$(XTASK) bench $(ONLY)
+bench accuracy: runner
+	@$(XTASK) $@ $(ONLY)
+
+package: runner
+	@$(XTASK) package $(filter arm64,$(ARCH))
 
 test: runner
 	@$(XTASK) prepare 18
@@ -74,6 +82,15 @@ test-all: runner
 test-assertions: runner
 	@$(XTASK) prepare assertions
 	HLL_TEST_SERVER=assertions $(SERVER_TESTS)
+	@$(XTASK) suites
+
+test-arm-library: runner
+	@$(XTASK) arm-library
+
+# The tests that limit a server's memory are left out, because QEMU's own would count against it.
+test-arm: test-arm-library
+	@$(XTASK) prepare arm
+	HLL_TEST_SERVER=arm $(SERVER_TESTS) --include-ignored --skip memory:: --skip faults::
 
 lint:
 	$(CARGO) fmt --all --check

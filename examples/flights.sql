@@ -27,3 +27,11 @@ SELECT month, estimate, exact, error FROM aircraft WHERE month IS NOT NULL ORDER
 SELECT carrier, estimate, exact, error FROM aircraft WHERE carrier IS NOT NULL ORDER BY carrier;
 \pset title 'Aircraft in 2013'
 SELECT estimate, exact, error FROM aircraft WHERE month IS NULL AND carrier IS NULL;
+
+\pset title 'Aircraft that left from both JFK and LaGuardia, but never from Newark'
+WITH airports AS (SELECT origin, hll_agg(tailnum, 12) AS aircraft FROM flights GROUP BY origin)
+SELECT round(lower) AS lower, round(estimate) AS estimate, round(upper) AS upper,
+       (SELECT count(*) FROM (SELECT FROM flights WHERE tailnum IS NOT NULL GROUP BY tailnum
+                              HAVING array_agg(DISTINCT origin) = '{JFK,LGA}') planes) AS exact
+FROM hll_overlap(ARRAY(SELECT aircraft FROM airports WHERE origin <> 'EWR'),
+                 ARRAY(SELECT aircraft FROM airports WHERE origin = 'EWR'));

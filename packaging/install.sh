@@ -12,7 +12,7 @@ here=$(dirname "$0")
 lib=${DESTDIR:-}$("$pg_config" --pkglibdir)
 extension=${DESTDIR:-}$("$pg_config" --sharedir)/extension
 install -d "$lib" "$extension"
-install -m 755 "$here/hll.so" "$lib"
+install -m 755 "$here"/hll.* "$lib"
 install -m 644 "$here"/extension/* "$extension"
 # postgresql-hll's bitcode would let the JIT inline its functions in place of ours.
 rm -rf "$lib/bitcode/hll" "$lib/bitcode/hll.index.bc"

@@ -1,35 +1,9 @@
-//! Errors as users see them: a SQLSTATE, what was wrong, and the way out.
+//! The library's errors as users see them: with a SQLSTATE, and a hint at the way out.
 
 use hll_sketch::{Error as SketchError, Source};
-pub use pgrx::PgSqlErrorCode as SqlState;
 
-pub type Result<T> = std::result::Result<T, Error>;
-
-/// Boxed, so that the results of per-row functions fit in registers.
-#[derive(Debug)]
-pub struct Error(pub Box<Report>);
-
-#[derive(Debug)]
-pub struct Report {
-    pub state: SqlState,
-    pub message: String,
-    pub hint: &'static str,
-}
-
-impl Error {
-    #[cold]
-    pub fn new(state: SqlState, message: impl Into<String>, hint: &'static str) -> Self {
-        Self(Box::new(Report { state, message: message.into(), hint }))
-    }
-
-    pub fn data(message: impl Into<String>, hint: &'static str) -> Self {
-        Self::new(SqlState::ERRCODE_DATA_EXCEPTION, message, hint)
-    }
-
-    pub fn parameter(message: impl Into<String>, hint: &'static str) -> Self {
-        Self::new(SqlState::ERRCODE_INVALID_PARAMETER_VALUE, message, hint)
-    }
-}
+pub use crate::pg::{Error, Result, SqlState};
+use crate::systems::{Hints, System};
 
 impl From<SketchError> for Error {
     #[cold]
@@ -39,6 +13,7 @@ impl From<SketchError> for Error {
             SketchError::Parameter { .. }
             | SketchError::CannotGrow { .. }
             | SketchError::CannotGrowTokens { .. }
+            | SketchError::SetCount { .. }
             | SketchError::Hex(_) => SqlState::ERRCODE_INVALID_PARAMETER_VALUE,
             SketchError::Escape(_) => SqlState::ERRCODE_INVALID_TEXT_REPRESENTATION,
             _ => SqlState::ERRCODE_DATA_EXCEPTION,
@@ -64,17 +39,11 @@ fn hint(error: &SketchError) -> &'static str {
             "max_standard_error" => "Write 1% as 0.01.",
             _ => "Leave the argument out to get the default.",
         },
-        SketchError::Malformed { format: Source::Redis, .. } => {
-            "Pass the whole string that GET returns for the key, byte for byte."
-        }
-        SketchError::Malformed { format: Source::Trino, .. } => {
-            "Pass the whole result of CAST(sketch AS varbinary), byte for byte."
-        }
-        SketchError::Malformed { format: Source::DataSketches, .. } => {
-            "Pass the whole result of hll_sketch_agg, byte for byte. Other kinds of sketch cannot be converted."
-        }
-        SketchError::Malformed { format: Source::BigQuery, .. } => {
-            "Pass the whole result of HLL_COUNT.INIT, byte for byte. Cast other types to INT64 or STRING there."
+        SketchError::Malformed { format, .. } => of_system(*format, |hints| hints.malformed),
+        SketchError::ExportHash { target, .. } => of_system(*target, |hints| hints.export_hash),
+        SketchError::ExportSize { target, .. } => of_system(*target, |hints| hints.export_size),
+        SketchError::SetCount { .. } => {
+            "Give all_of at least one sketch, and at most four. All of none_of counts as one of the four."
         }
         SketchError::FormatMismatch => {
             "Use merge() or merge_hll(), which give format 2, or hll_reduce() the compact one."
@@ -94,28 +63,12 @@ fn hint(error: &SketchError) -> &'static str {
         SketchError::CannotGrow { .. } | SketchError::CannotGrowTokens { .. } => {
             "Rebuild the sketch from its rows at the larger size."
         }
-        SketchError::ExportHash { target: Source::Redis, .. } => {
-            "Build the sketch with pfadd or pfadd_agg."
-        }
-        SketchError::ExportHash { target: Source::DataSketches, .. } => {
-            "Build the sketch with hll_sketch_agg."
-        }
-        SketchError::ExportHash { target: Source::BigQuery, .. } => {
-            "Build the sketch with hll_count_init."
-        }
-        SketchError::ExportSize { target: Source::DataSketches, .. } => {
-            "DataSketches has log2m 4 to 21 and regwidth 6. Try hll_resize(h, 12, 6), or rebuild the sketch."
-        }
-        SketchError::ExportSize { target: Source::BigQuery, .. } => {
-            "BigQuery has log2m 10 to 24 and regwidth 6. Rebuild the sketch with hll_count_init."
-        }
-        SketchError::ExportHash { .. } => "Build the sketch with approx_set.",
-        SketchError::ExportSize { target: Source::Redis, .. } => {
-            "Redis has only log2m 14 and regwidth 6. Try hll_resize(h, 14, 6), or rebuild the sketch."
-        }
-        SketchError::ExportSize { .. } => {
-            "Trino has log2m 4 to 16 and regwidth 6. Try hll_resize(h, 12, 6), or rebuild the sketch."
-        }
-        _ => "The value is damaged, cut short or not a sketch. To count values, use hll_agg.",
+        _ => NOT_A_SKETCH,
     }
+}
+
+const NOT_A_SKETCH: &str = "The value is damaged, cut short or in a format that hll does not read. To count values, use hll_agg.";
+
+fn of_system(source: Source, pick: fn(&Hints) -> &'static str) -> &'static str {
+    System::of_source(source).map_or(NOT_A_SKETCH, |system| pick(&system.hints))
 }

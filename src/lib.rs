@@ -1,18 +1,7 @@
 //! The PostgreSQL side of hll. The sketches themselves are in the `hll-sketch` crate, and the SQL
-//! that binds these functions is in `sql/`.
-//!
-//! Each module uses only those below it:
-//!
-//! ```text
-//! planner      all planning: hooks, rewrites, which queries qualify, costs, paths
-//! batch        all execution of the batch scan
-//! functions    what SQL calls
-//! sketch       an `hll` value in and out; what each aggregate builds
-//! value        from a SQL value to its hash
-//! settings, error
-//! pg           the server behind safe types
-//! ```
+//! that binds these functions is in `sql/`. docs/architecture.md says how the modules fit together.
 
+#[allow(unsafe_code)]
 mod batch;
 mod error;
 mod functions;
@@ -22,19 +11,33 @@ mod pg;
 mod planner;
 mod settings;
 mod sketch;
+mod systems;
 mod value;
 
-/// Runs once, when the server loads the library.
-fn init() {
-    settings::define();
-    planner::install_hooks();
-    batch::register();
-}
-
-// With these, `cargo pgrx install` installs the same SQL as `make install`.
+/// What the server looks for when it loads the library.
 #[allow(unsafe_code)]
-mod schema {
+mod module {
+    use crate::{batch, pg, planner, settings};
+
+    pgrx::pg_module_magic!(name = c"hll", version = c"3.2.0");
+
+    #[unsafe(no_mangle)]
+    extern "C-unwind" fn _PG_init() {
+        pg::skip_backtraces_of_server_errors();
+        // SAFETY: the server calls this, once.
+        unsafe {
+            pg::guard(|| {
+                settings::define();
+                planner::install_hooks();
+                batch::register();
+                Ok(())
+            })
+        }
+    }
+
+    // With these, `cargo pgrx install` installs the same SQL as `make install`.
     pgrx::extension_sql_file!("../sql/hll--2.20.sql", name = "base", bootstrap);
-    pgrx::extension_sql_file!("../sql/hll--2.20--3.0.0.sql", name = "additions");
-    pgrx::extension_sql_file!("../sql/hll--3.0.0--3.1.0.sql", name = "latest", finalize);
+    pgrx::extension_sql_file!("../sql/hll--2.20--3.0.0.sql", name = "v3_0");
+    pgrx::extension_sql_file!("../sql/hll--3.0.0--3.1.0.sql", name = "v3_1", requires = ["v3_0"]);
+    pgrx::extension_sql_file!("../sql/hll--3.1.0--3.2.0.sql", name = "latest", finalize);
 }

@@ -10,7 +10,7 @@ pub fn surface(db: &mut Db) -> Vec<String> {
     db.rows(include_str!("../fixtures/surface.sql"))
 }
 
-fn assert_golden(name: &str, found: &[String]) {
+pub fn assert_golden(name: &str, found: &[String]) {
     let path = format!("pg_test/golden/{name}");
     let golden = read(&path);
     let lost: Vec<&str> =

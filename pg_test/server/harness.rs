@@ -43,9 +43,14 @@ pub fn build_neighbour() {
     static BUILT: Once = Once::new();
     BUILT.call_once(|| {
         let library = OURS.lib.join("neighbour.so");
-        let headers = OURS.source.folder("includedir-server").unwrap();
         let source = xtask::checkout().join("pg_test/fixtures/neighbour.c");
-        command!("cc", "-shared", "-fPIC", "-I", headers, "-o", &library, source).read().unwrap();
+        OURS.source
+            .c_compiler()
+            .unwrap()
+            .args(["-shared", "-fPIC", "-o"])
+            .args([&library, &source])
+            .read()
+            .unwrap();
         command!("chmod", "a+rx", &library).read().unwrap();
     });
 }

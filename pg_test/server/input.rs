@@ -203,3 +203,13 @@ fn input_errors_are_soft_for_those_who_ask() {
         assert_eq!(copied.unwrap(), 1);
     }
 }
+
+#[test]
+fn text_that_is_not_utf8_is_not_hashed_as_utf16() {
+    let mut db = Db::create(&SHARED, "ENCODING 'SQL_ASCII' LOCALE 'C'");
+    db.run("CREATE EXTENSION hll");
+    let error = db.error(
+        r"SELECT hll_sketch_agg(x, 12, 'utf16') FROM unnest(array[e'caf\351', e'caf\350']) x",
+    );
+    assert!(error.code().code().starts_with("22") && error.hint().is_some(), "{error}");
+}

@@ -3,13 +3,16 @@
 
 mod aggregates;
 mod any_value;
+mod arm;
 mod debian;
+mod declarations;
 mod differential;
 mod faults;
 mod golden;
 mod harness;
 mod input;
 mod memory;
+mod recipes;
 mod redis;
 mod replication;
 mod rewrite;

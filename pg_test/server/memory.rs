@@ -41,7 +41,7 @@ fn large_values_take_no_memory_that_the_server_cannot_account_for() {
     value.resize(value.len() + ranges as usize, 2);
     value.resize(value.len().next_multiple_of(4), 0);
     value.extend((0..2 * ranges).flat_map(u32::to_ne_bytes));
-    db.client.execute("INSERT INTO t (m) VALUES (as_ranges($1))", &[&value]).unwrap();
+    db.session().client.execute("INSERT INTO t (m) VALUES (as_ranges($1))", &[&value]).unwrap();
 
     let mut db = db.session();
     assert_eq!(db.get("SELECT upper(m), approx_distinct(m) FROM t GROUP BY 1"), "2799999|1");

@@ -27,6 +27,7 @@ regression_tests!(
     hashing,
     io,
     mistakes,
+    overlap,
     pf_functions,
     settings,
     sizes,

@@ -60,6 +60,80 @@ fn a_database_of_3_0_0_keeps_every_kind_of_stored_value() {
 }
 
 #[test]
+fn a_database_of_3_1_0_works_before_and_after_the_update() {
+    let mut db = at_version("3.1.0", "CREATE TABLE t (n serial, h hll, counted numeric)");
+    // These lines of the golden file were written by 3.0.0 and 3.1.0.
+    for line in read("pg_test/golden/values.tsv").lines().take(45) {
+        let [stored, count, _] = line.split('\t').collect::<Vec<_>>()[..] else { panic!("{line}") };
+        db.run(&format!("INSERT INTO t VALUES (DEFAULT, '{stored}', {count})"));
+    }
+    db.run("CREATE INDEX ON t ((#h)); CREATE VIEW sliding AS
+                SELECT n, approx_distinct(n / 3) OVER w, hll_agg(n, 4, 3) OVER w FROM t WINDOW w AS (ORDER BY n ROWS 19 PRECEDING)");
+    let everything = "TABLE t ORDER BY n; TABLE sliding; SELECT n FROM t WHERE round((#h)::numeric, 6) IS DISTINCT FROM counted";
+    let before = db.rows(everything);
+    assert_eq!(before.len(), 90);
+
+    db.run(UPDATE);
+    assert_eq!((db.warnings(), invalid_indexes(&mut db)), (vec![], "NULL".into()));
+    assert_eq!(surface(&mut db), surface(&mut self::db()));
+    assert_eq!(db.rows(everything), before);
+    assert_valid_indexes_are_sound(&mut db);
+}
+
+#[test]
+fn an_index_is_suspect_if_its_function_can_reach_a_count_by_any_type_or_operator() {
+    let mut db = at_version(
+        "2.20",
+        &format!(
+            "CREATE DOMAIN sketch AS hll; CREATE TABLE t AS SELECT {LONE_REGISTER}::sketch h, 1 AS n; CREATE TABLE other AS TABLE t;
+             CREATE OPERATOR @@ (RIGHTARG = hll, FUNCTION = hll_cardinality)"
+        ),
+    );
+    let bodies = [
+        ("public.sketch", "h", "RETURN OPERATOR(public.#) s"),
+        ("public.t", "t", "RETURN OPERATOR(public.#) s.h"),
+        ("public.sketch[]", "array[h]", "RETURN OPERATOR(public.#) s[1]"),
+        ("anyelement", "h", "RETURN OPERATOR(public.#) s"),
+        ("public.sketch", "h", "RETURN OPERATOR(public.@@) s"),
+        ("int", "n", "RETURN (SELECT OPERATOR(public.#) h FROM public.other)"),
+        (
+            "public.sketch",
+            "h",
+            "EXECUTE 'SELECT public.hll_' || 'cardinality($1)' INTO n USING s; RETURN n",
+        ),
+        ("int", "n", "RETURN s # 3"),
+    ];
+    for (nth, (ty, argument, body)) in bodies.iter().enumerate() {
+        db.run(&format!(
+            "CREATE FUNCTION f{nth}(s {ty}) RETURNS float8 IMMUTABLE LANGUAGE plpgsql AS $$ DECLARE n float8; BEGIN {body}; END $$;
+             CREATE INDEX i{nth} ON t (f{nth}({argument}))"
+        ));
+    }
+    db.run(UPDATE);
+    assert_eq!(invalid_indexes(&mut db), "i0 i1 i2 i3 i4 i5 i6");
+}
+
+#[test]
+fn an_index_on_the_old_cast_from_bytea_is_named_and_its_remedy_works() {
+    let index = "CREATE INDEX counted ON t ((#(b::hll)))";
+    let mut db =
+        at_version("2.20", &format!("CREATE TABLE t AS SELECT '\\x118b7f'::bytea b; {index}"));
+    db.run(UPDATE);
+    let [warning] = &db.warnings()[..] else { panic!("it did not warn once") };
+    assert!(warning.contains("index public.counted: it casts bytea"), "{warning}");
+    db.run(&format!("DROP INDEX counted; {index}; SET enable_seqscan = off"));
+    assert!(db.plan("SELECT FROM t WHERE #(b::hll) = 0").contains("counted"));
+}
+
+#[test]
+fn a_step_refuses_a_version_that_it_does_not_know() {
+    let step = "CREATE FUNCTION step(text) RETURNS bool AS '$libdir/hll', 'hll_update_find_clashes' LANGUAGE C STRICT";
+    assert!(
+        db().error(&format!("{step}; SELECT step('9.9')")).message().contains("version \"9.9\"")
+    );
+}
+
+#[test]
 fn postgresql_hlls_current_release_updates() {
     let mut db =
         at_version("2.20", "UPDATE pg_extension SET extversion = '2.21' WHERE extname = 'hll'");

@@ -150,8 +150,7 @@ fn warehouse_input(input: &str) -> String {
             "strings" | "utf16" => "x",
             "bytes" => "decode(x, 'hex')",
             "ramps" => "(SELECT coalesce(string_agg(set_byte('a', 0, n % 256), '' ORDER BY n), '') FROM generate_series(0, x::int - 1) n)",
-            // A double is hashed as the integer with its bits, and -0 as 0.
-            "doubles" => "('x' || encode(float8send(x::float8 + 0), 'hex'))::bit(64)::bigint",
+            "doubles" => "x::float8",
             _ => panic!("{input}"),
         };
         format!("SELECT {value} FROM ({source}) s(x)")

@@ -72,3 +72,9 @@ SELECT '\x358601000100'::bytea::hll;
 --> ERROR 22000 too short
 SELECT hll_to_redis(new) FROM whole;
 --> ERROR 22000 whose hash is XXH3
+
+-- Many tokens that share their prefixes are merged without a sort for each.
+SET statement_timeout = '2s';
+SELECT h || h = h FROM (SELECT ('\x329201'::bytea || string_agg(int4send(i / 2 * 64 + i % 2), '' ORDER BY i))::hll
+                        FROM generate_series(0, 65534) i) s(h);
+--> t

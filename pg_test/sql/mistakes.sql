@@ -18,7 +18,6 @@ SELECT cardinality(hll_agg(i % 10, 10 + i % 7)), cardinality(hll_agg((i % 10, 10
 --> 10|70
 SELECT approx_distinct(i, 0.1 / i), #hll_add_agg(hll_hash_integer(i), 11, nullif(i + 3, 5)) FROM generate_series(1, 3) i;
 --> WARNING the size changes within a group
---> WARNING the size changes within a group
 --> 3|3
 -- Each group may have a size of its own.
 SELECT sum(n) FROM (SELECT hll_log2m(hll_agg(i, 10 + i % 2)) FROM generate_series(1, 1000) i GROUP BY i % 2) s(n);
@@ -38,7 +37,6 @@ SELECT approx_distinct(h) FROM daily;
 --> 3
 SET max_parallel_workers_per_gather = 0;
 SELECT approx_distinct(h), min(#hll_add_value(NULL, h)) FROM daily;
---> WARNING values of type hll are being counted
 --> WARNING values of type hll are being counted
 --> 3|1
 

@@ -78,3 +78,17 @@ FROM days, hll_bounds(spark, 0.999) s, hll_bounds(bigquery, 0.999) b WHERE day =
 --> t|t|t|t
 SELECT hll_resize(hll_count_init(1, 10), 12);
 --> ERROR 22023 cannot enlarge a BigQuery sketch
+
+-- Spark's empty sketch shrinks nothing, on either side. Beam writes no bytes for no values.
+SELECT hll_log2m(merge_hll(ARRAY[h, e])), hll_log2m(merge_hll(ARRAY[e, h])), hll_intersection_cardinality(h, e), hll_from_bigquery('')
+FROM (SELECT hll_sketch_agg(i, 15), '\x0201070c030c0008'::hll FROM generate_series(1, 9000) i) s(h, e);
+--> 15|15|0|NULL
+-- A double is hashed by its bits, with -0 as 0.
+SELECT hll_sketch_agg(x) = hll_sketch_agg(('x' || encode(float8send(x + 0), 'hex'))::bit(64)::bigint)
+FROM unnest('{1, 2.5, -0, 0}'::float8[]) x;
+--> t
+-- No system is blamed for bytes that only begin as one of its values can, such as a Redis DUMP.
+SELECT '\x001548594c4c0100000000000000000000807fff'::bytea::hll;
+--> ERROR 22000 invalid hll value
+SELECT '\x0102030405'::bytea::hll;
+--> ERROR 22000 invalid hll value

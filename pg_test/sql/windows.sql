@@ -33,3 +33,29 @@ SELECT count(u) FROM (SELECT hll_union_agg(CASE WHEN n <> 5 THEN hll_empty(n / 5
 --> 9
 SELECT hll_union_agg(hll_empty(n / 5)) OVER (ORDER BY n ROWS 1 PRECEDING) FROM generate_series(1, 9) n;
 --> ERROR 22000 different parameters
+
+-- Windows of values, which pass from tokens to registers and back, with NULLs and changing sizes.
+CREATE TABLE clicks AS SELECT n, n / 3 AS minute, CASE WHEN n % 7 > 0 AND n NOT BETWEEN 200 AND 260 THEN n * n % (5 + n / 100 % 2 * 400) END AS x
+                       FROM generate_series(1, 600) n;
+CREATE AGGREGATE plain_agg(anycompatible, integer) (SFUNC = hll_agg_trans, STYPE = internal, FINALFUNC = hll_pack);
+CREATE AGGREGATE plain_count(anycompatible, float8) (SFUNC = hll_approx_distinct_trans, STYPE = internal, FINALFUNC = hll_approx_distinct_final);
+CREATE FUNCTION values_agree(frame text, OUT same bool) LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format('SELECT bool_and(same) FROM (
+        SELECT (hll_agg(x, 7) OVER w, hll_agg(x::text) FILTER (WHERE n %% 3 > 0) OVER w, approx_distinct(x, 0.1) OVER w, approx_distinct((x, n / 9)) OVER w)
+               IS NOT DISTINCT FROM
+               (plain_agg(x, 7) OVER w, plain_agg(x::text, 11) FILTER (WHERE n %% 3 > 0) OVER w, plain_count(x, 0.1) OVER w, plain_count((x, n / 9), 0.009) OVER w) AS same
+        FROM clicks WINDOW w AS (%s)) s', frame) INTO same;
+END
+$$;
+SELECT bool_and(values_agree(frame)) FROM unnest(array[
+    'ORDER BY n ROWS 49 PRECEDING', 'ORDER BY n ROWS 1 PRECEDING', 'ORDER BY n ROWS BETWEEN 3 FOLLOWING AND 90 FOLLOWING',
+    'ORDER BY n ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING', 'ORDER BY minute RANGE BETWEEN 30 PRECEDING AND 2 PRECEDING',
+    'PARTITION BY n % 3 ORDER BY minute GROUPS 40 PRECEDING', 'ORDER BY n ROWS 50 PRECEDING EXCLUDE CURRENT ROW']) frame;
+--> t
+SELECT bool_and(a = b) FROM (SELECT hll_agg(x, 6 + n / 200) OVER w AS a, plain_agg(x, 6 + n / 200) OVER w AS b
+                             FROM clicks WINDOW w AS (ORDER BY n ROWS 29 PRECEDING)) s;
+--> WARNING the size changes within a group
+--> t
+SELECT count(*) FROM pg_aggregate WHERE aggminvtransfn::text ~ 'hll_value_window_remove';
+--> 5

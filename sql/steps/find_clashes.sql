@@ -1,5 +1,5 @@
 -- Names, in one message, the user's own objects that get in the way of an update to @VERSION@.
--- If the update could not go on, that is an error. Otherwise the last update warns.
+-- If the update could not go on, that is an error. Otherwise it is a warning.
 
 DO $$
 DECLARE
@@ -19,7 +19,9 @@ BEGIN
                  WHERE (refclassid, refobjid, deptype) = (e.tableoid, e.oid, 'e'))
         INTO STRICT home, sketch, hashval, members FROM pg_extension e WHERE extname = 'hll';
 
-    WITH ours(version, name, types, required) AS (VALUES @FUNCTIONS@),
+    WITH ours(version, name, types, required) AS (VALUES
+@FUNCTIONS@
+    ),
     theirs AS (
         SELECT p.*, ARRAY(SELECT CASE WHEN t = sketch THEN 'hll' WHEN t = hashval THEN 'hll_hashval'
                                       WHEN typelem = sketch THEN 'hll[]'
@@ -66,6 +68,15 @@ BEGIN
         FROM pg_attribute JOIN pg_type y ON y.oid = atttypid JOIN pg_class c ON c.oid = attrelid
         WHERE sketch IN (y.oid, typelem) AND relkind NOT IN ('i', 'I')
             AND atttypmod >= 0 AND (atttypmod / 1024 > 24 OR atttypmod / 2 % 64 BETWEEN 22 AND 62)
+        UNION ALL
+        -- postgresql-hll's cast from bytea had no function. Ours has, so a query no longer matches.
+        SELECT 'pg_class'::regclass::oid, indexrelid, 0,
+               'it casts bytea to hll in the old way, so no query will use it until you drop it and create it again',
+               false
+        FROM pg_index, concat(indexprs, indpred) tree
+        WHERE tree ~ format(':resulttype %s :resulttypmod -?\d+ :resultcollid 0 :relabelformat', sketch)
+            AND EXISTS (SELECT FROM pg_type y WHERE 'bytea'::regtype IN (y.oid, typbasetype)
+                            AND tree ~ format('type %s ', y.oid))
     )
     SELECT string_agg(line, '; ' ORDER BY line), bool_or(stops) INTO clashes, is_fatal
     FROM found, format('%s: %s', pg_describe_object(classid, objid, objsubid), remedy) line;
@@ -74,7 +85,10 @@ BEGIN
         RAISE duplicate_object USING
             MESSAGE = 'hll cannot be updated, because these clash with its own objects. ' || clashes,
             HINT = 'Nothing has changed. Do what is said for each, and try again.';
-    ELSIF clashes IS NOT NULL AND '@VERSION@' <> '3.0.0' THEN
+    ELSIF clashes IS NOT NULL AND '@VERSION@' <> '3.0.0'
+        -- One command can run several update scripts, and should say this once.
+        AND clashes IS DISTINCT FROM current_setting('hll_update.clashes', true) THEN
+        PERFORM set_config('hll_update.clashes', clashes, true);
         RAISE WARNING 'these do not go well with this version of hll. %', clashes
             USING HINT = 'Until then, a call of such a function can be ambiguous, or go to hll''s.';
     END IF;

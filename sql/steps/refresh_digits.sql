@@ -33,6 +33,31 @@ BEGIN
             FROM pg_proc, regexp_split_to_table(lower(prosrc), '[^[:alnum:]_]+') word
             WHERE oid = ANY (strings)
         ),
+        -- The types whose values can hold a sketch: hll, and domains, arrays, ranges and rows of those.
+        holders(oid) AS (
+            SELECT oid FROM pg_type WHERE typname = 'hll' AND typnamespace = home
+            UNION
+            SELECT outer_type FROM holders JOIN (
+                SELECT oid, unnest(ARRAY[typbasetype, typelem]) FROM pg_type
+                UNION ALL SELECT rngtypid, rngsubtype FROM pg_range
+                UNION ALL SELECT reltype, atttypid FROM pg_attribute JOIN pg_class c ON c.oid = attrelid
+                          WHERE reltype <> 0
+            ) nesting(outer_type, inner_type) ON inner_type = holders.oid
+        ),
+        -- The functions written as strings that can get hold of a sketch: from an argument, or from
+        -- a type, a table or a function that they name.
+        handlers AS MATERIALIZED (
+            SELECT oid, prosrc FROM pg_proc p
+            WHERE oid = ANY (strings) AND (
+                EXISTS (SELECT FROM pg_type y WHERE y.oid = ANY (proargtypes::oid[] || prorettype)
+                            AND (y.oid IN (TABLE holders) OR typname ~ '^(any|record$)'))
+                OR oid IN (SELECT oid FROM words WHERE word IN (
+                    SELECT regexp_split_to_table(lower(name), '[^[:alnum:]_]+') FROM (
+                        SELECT typname FROM pg_type WHERE oid IN (TABLE holders)
+                        UNION ALL
+                        SELECT proname FROM pg_proc WHERE proallargtypes || prorettype && ARRAY(TABLE holders)
+                    ) sources(name))))
+        ),
         -- The server does not record what a string calls, so a mention is taken for a call.
         links(classid, objid, objsubid, refclassid, refobjid) AS MATERIALIZED (
             SELECT CASE WHEN r.oid IS NULL THEN classid ELSE 'pg_class'::regclass::oid END,
@@ -47,9 +72,16 @@ BEGIN
             SELECT p.tableoid, words.oid, 0, p.tableoid, p.oid
             FROM words JOIN pg_proc p ON lower(proname) = word
             UNION ALL
-            SELECT tableoid, oid, 0, tableoid, changed[1] FROM pg_proc
-            WHERE oid = ANY (strings) AND prosrc ~ '#\s*[^>#\s-]'
-                AND pg_get_function_arguments(oid) || prosrc ~* 'hll'
+            SELECT 'pg_proc'::regclass, h.oid, 0, o.tableoid, o.oid
+            FROM handlers h JOIN pg_operator o ON strpos(replace(prosrc, '#>', ''), oprname) > 0
+            WHERE ARRAY[oprleft, oprright] && ARRAY(TABLE holders)
+            UNION ALL
+            -- A cast can be applied without being written, and EXECUTE can run anything.
+            SELECT 'pg_proc'::regclass, h.oid, 0, c.tableoid, c.oid
+            FROM handlers h, pg_cast c WHERE castsource IN (TABLE holders)
+            UNION ALL
+            SELECT 'pg_proc'::regclass, oid, 0, 'pg_proc'::regclass, changed[1]
+            FROM handlers WHERE prosrc ~* '\mexecute\M'
         ),
         uses(classid, objid, objsubid) AS (
             SELECT 'pg_proc'::regclass::oid, unnest(changed), 0

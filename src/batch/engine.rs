@@ -1,38 +1,29 @@
 //! The scan's loop: gather groups until the rows or the memory run out, emit them, start afresh.
-//!
-//! Emitting early is a flush. Finalize Aggregate joins a group's pieces, so nothing here spills.
 
 use std::ops::Range;
 
 use super::accumulate::{Accumulator, Aggregate, BUCKET};
-use super::expr::{Condition, Flow, Program, Stop, Value, Workspace};
+use super::expr::{Compiler, Condition, Flow, Program, Stop, Value};
 use super::groups::{EachRow, Group, Grouper, Hashed};
+use super::policy::{self, Action, BATCH_BYTES, Gathered, Policy, SLICES};
 use super::source::Source;
 use crate::error::Result;
 use crate::pg::aggregate::Host;
 use crate::pg::expr::Expr;
-use crate::pg::{self, Arena, Datum, Evaluator, Layout};
+use crate::pg::{self, Arena, Column, Context, Evaluator, Type};
 
-/// When groups are scattered over the table and their keys all fit, an eighth of them is emitted
-/// at a time, in turn. Memory then stays full, where emptying it would leave it half full on
-/// average, so each state that is emitted holds nearly twice the rows.
-pub const SLICES: usize = 8;
-/// Keeps the number of groups within 32 bits.
-const MAX_MEMORY: usize = 16 << 30;
-/// What the values of the rows in hand may take. One row may always take what it needs.
-const BATCH_BYTES: usize = 1 << 20;
-/// After a flush that joined hardly any rows, this many times as many are passed on singly.
-const PASS_ON_FACTOR: u64 = 32;
-
-/// What the plan asks of the scan, in terms of its `inputs`.
+/// What the plan asks of the scan. The expressions read no columns but `inputs`.
 pub struct Task {
     pub keys: Vec<Expr>,
     pub aggregates: Vec<Expr>,
     pub conditions: Vec<Expr>,
+    /// If a key is a time column, and the nodes above see it only through these expressions, the
+    /// scan may emit any time for which they give the same answers.
+    pub readings: Vec<Expr>,
     pub inputs: Vec<Expr>,
 }
 
-/// The work done since it was last asked for, for EXPLAIN ANALYZE.
+/// Counts for EXPLAIN ANALYZE, since they were last collected.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Progress {
     pub rows: u64,
@@ -40,290 +31,265 @@ pub struct Progress {
     pub flushes: u64,
 }
 
+/// `'static` here stands for the life of the query, which the engine does not outlive.
 pub struct Engine {
     pub source: Box<dyn Source>,
     pub progress: Progress,
     program: Program,
     inputs: usize,
-    /// Each with the number of inputs that it needs.
+    /// Each condition of WHERE, with the number of inputs that must be loaded for it.
     conditions: Vec<(Condition, usize)>,
     keys: Vec<Value>,
-    key_layouts: Vec<Layout>,
     aggregates: Vec<Aggregate>,
+    /// Holds the round. Only `host` resets it, after the round has been dropped.
+    groups_memory: Arena<'static>,
+    row_memory: Arena<'static>,
     host: Host,
-    memory: Memory,
-    scan: Option<Scan>,
+    first_policy: Policy,
+    policy: Policy,
     round: Option<Round>,
+    /// The rows of the source's batch that are still to do.
+    left: Range<usize>,
+    /// How many of those rows are taken at once. It falls when their values are large.
+    stride: usize,
+    /// The group of each row in the batch.
+    groups: Vec<Group>,
     is_exhausted: bool,
 }
 
-pub struct Memory {
-    limit: usize,
-    pub groups: Arena,
-    scan: Arena,
-    batch: Arena,
-    row: Arena,
-}
-
-/// One pass over the source.
-struct Scan {
-    work: Workspace,
-    groups: Vec<Group>,
-    /// The rows of the source's batch that are still to do.
-    left: Range<usize>,
-    /// How many of them are taken at once, which falls when values are large.
-    stride: usize,
-    /// How many more rows to pass on without looking for equal keys.
-    to_pass_on: u64,
-    /// Whether the last round found keys that come again, so that slices are worth a try.
-    may_slice: bool,
-}
-
-/// The groups since the last time that all were emitted. They are in the groups' arena.
+/// The groups that have been gathered since all groups were last emitted.
 struct Round {
     grouper: &'static mut dyn Grouper,
     states: Vec<&'static mut dyn Accumulator>,
     rows: u64,
-    /// The groups that are still to be emitted before reading on.
+    /// The groups that are to be emitted before more rows are read.
     due: Range<usize>,
-    /// The memory in use at which the next slice is due.
-    next_slice_at: usize,
     /// The groups before this one have been emitted at least once.
     announced: usize,
-    is_last_flush: bool,
-}
-
-impl Memory {
-    pub fn new(evaluator: &Evaluator) -> Self {
-        let limit = pg::hash_memory_limit().min(MAX_MEMORY);
-        Self {
-            limit,
-            // Blocks that are small beside the limit, so that the last does not overshoot it by much.
-            groups: Arena::new(c"HllBatchScan groups", limit / 256),
-            scan: Arena::new(c"HllBatchScan memos", 64 << 10),
-            batch: Arena::new(c"HllBatchScan values", 64 << 10),
-            row: evaluator.row_memory(),
-        }
-    }
+    /// Whether the round ends once the groups that are due have been emitted.
+    is_ending: bool,
 }
 
 impl Engine {
-    pub fn new(
+    /// # Safety
+    ///
+    /// The executor must be starting `estate`'s plan, which the result must not outlive. `source`
+    /// must give `task`'s inputs, and the task's aggregates must be ones that the planner accepts.
+    pub unsafe fn new(
         task: &Task,
         source: Box<dyn Source>,
-        evaluator: Evaluator,
-        host: Host,
-        memory: Memory,
+        estate: *mut pgrx::pg_sys::EState,
     ) -> Result<Self> {
-        let mut program = Program::new(evaluator, task.inputs.len());
-        task.conditions.iter().chain(&task.keys).for_each(|&expr| program.check_privileges(expr));
-        let conditions = task
-            .conditions
-            .iter()
-            .map(|&expr| (program.condition(expr), program.inputs_needed(expr)));
+        let limit = policy::memory_limit(pg::hash_memory_limit());
+        // SAFETY: the caller's promise.
+        let (memory, evaluator) =
+            unsafe { (Context::from_raw((*estate).es_query_cxt), Evaluator::new(estate)) };
+        // The blocks are small beside the limit, so that the last one does not overshoot it by much.
+        let groups_memory = Arena::new(memory, c"HllBatchScan groups", limit / 256);
+        // SAFETY: the caller's promise, and the arena lasts as long as the query.
+        let host = unsafe { Host::new(estate, &groups_memory) };
+
+        let mut compiler = Compiler::new(evaluator, memory, &task.inputs);
+        task.conditions.iter().chain(&task.keys).for_each(|&expr| compiler.check_privileges(expr));
+        let condition = |&expr: &Expr| (compiler.condition(expr), compiler.inputs_needed(expr));
+        let conditions = task.conditions.iter().map(condition).collect();
+        let keys = task.keys.iter().map(|&key| compiler.key(key, &task.readings)).collect();
+        // SAFETY: the caller's promise.
+        let aggregate = |&call: &Expr| unsafe { Aggregate::new(&mut compiler, host, call) };
+        let aggregates: Vec<_> = task.aggregates.iter().map(aggregate).collect::<Result<_>>()?;
+        let policy = Policy::new(
+            limit,
+            aggregates.iter().all(Aggregate::frees_states),
+            aggregates.iter().any(Aggregate::merges_sketches),
+        );
         Ok(Self {
             source,
             progress: Progress::default(),
+            program: compiler.finish(),
             inputs: task.inputs.len(),
-            conditions: conditions.collect(),
-            keys: task.keys.iter().map(|&key| program.value(key)).collect(),
-            key_layouts: task.keys.iter().map(|key| key.ty().layout()).collect(),
-            aggregates: task
-                .aggregates
-                .iter()
-                .map(|&call| Aggregate::new(&mut program, host, call))
-                .collect::<Result<_>>()?,
-            program,
+            conditions,
+            keys,
+            aggregates,
+            groups_memory,
+            row_memory: Arena::new(memory, c"HllBatchScan row", 8 << 20),
             host,
-            memory,
-            scan: None,
+            first_policy: policy,
+            policy,
             round: None,
+            left: 0..0,
+            stride: usize::MAX,
+            groups: Vec::new(),
             is_exhausted: false,
         })
     }
 
-    /// Gives back all that it holds. The next row asked for starts from the beginning.
+    /// Gives back all memory and buffer pins. The next row is read from the start of the table.
     pub fn restart(&mut self) {
+        self.end_round();
+        self.program.forget();
         self.source.restart();
-        self.release();
+        (self.policy, self.left, self.stride) = (self.first_policy, 0..0, usize::MAX);
         self.is_exhausted = false;
     }
 
-    fn release(&mut self) {
-        (self.scan, self.round) = (None, None);
-        self.host.discard_states();
-        self.memory.scan.reset();
-        self.memory.batch.reset();
+    fn end_round(&mut self) {
+        self.round = None;
+        // SAFETY: only the round refers to that memory.
+        unsafe { self.host.discard_states() };
     }
 
-    /// Reads on until a group is due, and returns whether one is.
+    /// Writes the next group's keys and partial states to `out`. Returns false if none is left.
     #[inline]
-    pub fn advance(&mut self) -> Result<bool> {
-        while !self.round.as_mut().is_some_and(Round::skip_to_news) {
+    pub fn next(&mut self, out: &mut [Option<i64>], memory: Context<'_>) -> Result<bool> {
+        loop {
+            if let Some(round) = &mut self.round
+                && let Some(group) = round.next_due()
+            {
+                let (keys, states) = out.split_at_mut(self.keys.len());
+                round.grouper.keys(group, keys);
+                for (out, states) in states.iter_mut().zip(&mut round.states) {
+                    *out = states.take(group, memory);
+                }
+                return Ok(true);
+            }
             if self.is_exhausted {
-                self.release();
+                self.end_round();
+                self.program.forget();
                 return Ok(false);
             }
             self.gather()?;
         }
-        Ok(true)
     }
 
-    /// Writes the keys and then the states of the group that is due.
-    pub fn emit(&mut self, out: &mut [Option<Datum>]) {
-        let Some((group, round)) =
-            self.round.as_mut().and_then(|round| Some((round.due.next()?, round)))
-        else {
-            return;
-        };
-        round.announced = round.announced.max(group + 1);
-        let (keys, states) = out.split_at_mut(self.keys.len());
-        round.grouper.keys(group, keys);
-        states
-            .iter_mut()
-            .zip(&mut round.states)
-            .for_each(|(out, states)| *out = states.take(group));
-    }
-
-    /// Reads until some groups are due, or the rows end.
-    fn gather(&mut self) -> Result<()> {
-        let mut scan = self.scan.take().unwrap_or_else(|| Scan {
-            work: Workspace::new(&self.program, self.memory.scan.context(), self.memory.batch),
-            groups: Vec::new(),
-            left: 0..0,
-            stride: usize::MAX,
-            to_pass_on: 0,
-            may_slice: false,
-        });
-        let unfinished = self.round.take().filter(|round| !round.is_last_flush);
-        let mut round = unfinished.unwrap_or_else(|| self.start_round(&scan));
-        while round.due.is_empty() && !self.is_exhausted {
-            pg::check_for_interrupts();
-            if scan.left.is_empty() {
-                scan.left = 0..self.source.next_batch();
-            }
-            if scan.left.is_empty() {
-                self.is_exhausted = true;
-                round.make_all_due();
-            } else if self.evaluate_some(&mut scan)? {
-                self.accumulate(&mut scan, &mut round)?;
-                self.flush_if_due(&mut scan, &mut round);
+    /// Starts the scan, and reads just enough to tell whether rows share their keys.
+    pub fn finds_repeats(&mut self, trial_length: u64) -> Result<bool> {
+        loop {
+            let gathered = self.gather()?;
+            let is_over = self.round.as_ref().is_some_and(|round| round.is_ending);
+            let verdict = policy::judge_trial(trial_length, self.progress.rows, gathered, is_over);
+            if let Some(repeats) = verdict {
+                return Ok(repeats);
             }
         }
-        (self.scan, self.round) = (Some(scan), Some(round));
-        Ok(())
     }
 
-    fn start_round(&mut self, scan: &Scan) -> Round {
-        self.host.discard_states();
-        let (memory, limit) = (self.memory.groups.context(), self.memory.limit);
-        let can_slice =
-            scan.may_slice && self.aggregates.iter().all(Aggregate::frees_what_is_taken);
+    /// Adds the next rows to the round, and makes groups due if the policy or the table's end says so.
+    fn gather(&mut self) -> Result<Gathered> {
+        pg::check_for_interrupts();
+        let unfinished = self.round.take().filter(|round| !round.is_ending);
+        let mut round = unfinished.unwrap_or_else(|| self.start_round());
+        if self.left.is_empty() {
+            self.left = 0..self.source.next_batch();
+            self.is_exhausted = self.left.is_empty();
+        }
+        let has_rows = !self.is_exhausted && self.evaluate_some()?;
+        if has_rows {
+            self.accumulate(&mut round)?;
+        }
+        let (groups, bytes) = (round.grouper.len() as u64, self.groups_memory.size());
+        let gathered = Gathered { rows: round.rows, groups, bytes };
+        let action = if has_rows { self.policy.after_batch(gathered) } else { Action::ReadOn };
+        self.progress.flushes += u64::from(action != Action::ReadOn);
+        if action == Action::EmitAll || self.is_exhausted {
+            round.make_all_due();
+        } else if action == Action::EmitSlice {
+            round.make_slice_due();
+        }
+        self.round = Some(round);
+        Ok(gathered)
+    }
+
+    fn start_round(&mut self) -> Round {
+        self.end_round();
+        // SAFETY: all that is made in it belongs to the round, and none of it is ever dropped.
+        let memory = unsafe { self.groups_memory.unbound_context() };
+        let types: Vec<Type> = self.keys.iter().map(|&key| self.program.column(key).ty()).collect();
         Round {
-            grouper: match scan.to_pass_on {
-                0 => memory.leak(Hashed::new(&self.key_layouts, memory)),
-                _ => memory.leak(EachRow::new(memory)),
+            grouper: match self.policy.is_passing_on() {
+                true => memory.leak(EachRow::new(memory)),
+                false => memory.leak(Hashed::new(&types, memory)),
             },
             states: self.aggregates.iter().map(|aggregate| aggregate.start(memory)).collect(),
             rows: 0,
             due: 0..0,
-            next_slice_at: if can_slice { limit - limit / SLICES } else { limit },
             announced: 0,
-            is_last_flush: false,
+            is_ending: false,
         }
     }
 
-    /// Works out every value of the next rows, and returns whether any row is selected. Nothing has
-    /// been accumulated yet, so if the values are too large it can start again with fewer rows.
-    fn evaluate_some(&mut self, scan: &mut Scan) -> Result<bool> {
+    /// Computes every value of the next rows, and returns whether any row passed the conditions.
+    ///
+    /// No state has been changed yet, so if the values are too large it can retry with fewer rows.
+    fn evaluate_some(&mut self) -> Result<bool> {
         loop {
-            let count = scan.left.len().min(scan.stride);
+            let count = self.left.len().min(self.stride);
             let allowed = if count == 1 { usize::MAX } else { BATCH_BYTES };
-            scan.work.open(scan.left.end, scan.left.start..scan.left.start + count, allowed);
-            match self.evaluate(&mut scan.work, scan.to_pass_on == 0) {
+            self.program.open(self.left.end, self.left.start..self.left.start + count, allowed);
+            match self.evaluate() {
                 Err(Stop::Failed(error)) => return Err(error),
-                Err(Stop::TooLarge) => scan.stride = count / 2,
+                Err(Stop::TooLarge) => self.stride = count / 2,
                 Ok(()) => {
-                    if scan.work.taken < BATCH_BYTES / 4 {
-                        scan.stride = scan.stride.saturating_mul(2);
+                    if self.program.bytes_taken() < BATCH_BYTES / 4 {
+                        self.stride = self.stride.saturating_mul(2);
                     }
-                    scan.left.start += count;
+                    let selected = self.program.selected().len();
+                    self.left.start += count;
                     self.progress.rows += count as u64;
-                    self.progress.filtered += (count - scan.work.selected.len()) as u64;
-                    return Ok(!scan.work.selected.is_empty());
+                    self.progress.filtered += (count - selected) as u64;
+                    return Ok(selected > 0);
                 }
             }
         }
     }
 
-    fn evaluate(&mut self, work: &mut Workspace, joins_rows: bool) -> Flow {
-        self.source.open();
+    fn evaluate(&mut self) -> Flow {
+        let (program, source) = (&mut self.program, &mut *self.source);
+        source.open();
         for (condition, needed) in &self.conditions {
-            self.source.load(&mut work.columns[..*needed], &work.selected);
-            work.select(&self.program, condition)?;
+            program.load(source, *needed);
+            program.select(condition)?;
         }
-        self.source.load(&mut work.columns[..self.inputs], &work.selected);
-        self.keys.iter().try_for_each(|&key| work.complete(&self.program, key))?;
-        let weigh = joins_rows && !self.keys.is_empty();
+        program.load(source, self.inputs);
+        self.keys.iter().try_for_each(|&key| program.fill_selected(key))?;
+        let keeps_groups = !self.policy.is_passing_on() && !self.keys.is_empty();
         self.aggregates
             .iter_mut()
-            .try_for_each(|aggregate| aggregate.prepare(&self.program, work, weigh))
+            .try_for_each(|aggregate| aggregate.prepare(program, keeps_groups))
     }
 
-    fn accumulate(&self, scan: &mut Scan, round: &mut Round) -> Result<()> {
-        let Workspace { columns, selected, .. } = &scan.work;
-        let keys: Vec<_> = self.keys.iter().map(|&key| &columns[key]).collect();
-        scan.groups.resize(scan.left.end, 0);
-        round.grouper.assign(&keys, selected, &mut scan.groups);
-        round.rows += selected.len() as u64;
-        let groups = (&scan.groups[..], round.grouper.len());
-        let mut pairs = self.aggregates.iter().zip(&mut round.states);
-        pairs.try_for_each(|(aggregate, states)| {
-            aggregate.feed(*states, columns, groups, self.memory.row)
-        })
-    }
-
-    fn flush_if_due(&mut self, scan: &mut Scan, round: &mut Round) {
-        let (groups, used) = (round.grouper.len() as u64, self.memory.groups.size());
-        if scan.to_pass_on > 0 {
-            scan.to_pass_on = scan.to_pass_on.saturating_sub(round.rows);
-            round.make_all_due();
-        } else if groups <= 1 || used <= round.next_slice_at {
-            // One group cannot be made smaller by emitting it.
-            return;
-        } else if used <= self.memory.limit {
-            round.make_slice_due(used);
-        } else {
-            let inflates = self.aggregates.iter().any(Aggregate::inflates_rows);
-            let has_paid = 4 * round.rows >= groups * if inflates { 16 } else { 5 };
-            scan.to_pass_on = if has_paid { 0 } else { PASS_ON_FACTOR * round.rows };
-            scan.may_slice = has_paid;
-            round.make_all_due();
+    fn accumulate(&mut self, round: &mut Round) -> Result<()> {
+        let keys: Vec<&Column> = self.keys.iter().map(|&key| self.program.column(key)).collect();
+        self.groups.resize(self.left.end, 0);
+        round.grouper.assign(&keys, self.program.selected(), &mut self.groups);
+        round.rows += self.program.selected().len() as u64;
+        for (aggregate, states) in self.aggregates.iter().zip(&mut round.states) {
+            let groups = (&self.groups[..], round.grouper.len());
+            aggregate.feed(*states, &self.program, groups, &mut self.row_memory)?;
         }
-        self.progress.flushes += 1;
+        Ok(())
     }
 }
 
 impl Round {
-    /// Passes over groups that have gained nothing since they were emitted. Returns whether one is due.
-    fn skip_to_news(&mut self) -> bool {
-        let mut is_stale = |group| {
-            group < self.announced && self.states.iter_mut().all(|states| states.is_blank(group))
-        };
-        self.due.start = self.due.clone().find(|&group| !is_stale(group)).unwrap_or(self.due.end);
-        !self.due.is_empty()
+    /// The next group that is due, passing over any that has gained nothing since it was emitted.
+    #[inline]
+    fn next_due(&mut self) -> Option<usize> {
+        let group = self.due.find(|&group| {
+            group >= self.announced || !self.states.iter_mut().all(|states| states.is_blank(group))
+        })?;
+        self.announced = self.announced.max(group + 1);
+        Some(group)
     }
 
     fn make_all_due(&mut self) {
         let groups = if self.rows == 0 { 0 } else { self.grouper.len() };
-        (self.due, self.is_last_flush) = (0..groups, true);
+        (self.due, self.is_ending) = (0..groups, true);
     }
 
-    /// The room that the slice frees is used again before the memory in use grows past `used`.
-    fn make_slice_due(&mut self, used: usize) {
+    /// The slice starts where the last one ended, and is made of whole buckets of the hash log.
+    fn make_slice_due(&mut self) {
         let groups = self.grouper.len();
         let start = self.due.end % groups / BUCKET * BUCKET;
         self.due = start..groups.min(start + groups.div_ceil(SLICES).next_multiple_of(BUCKET));
-        self.next_slice_at = used;
     }
 }

@@ -3,159 +3,103 @@
 use std::ffi::{CStr, c_void};
 use std::ptr;
 
-use pgrx::PgMemoryContexts;
-use pgrx::pg_sys::{self, CustomScanState, ParallelContext, PlanState, ScanState, TupleTableSlot};
+use pgrx::pg_sys::{self, CustomScanState, ParallelContext, PlanState};
 
-use super::engine::{Engine, Memory, Progress, Task};
+use super::engine::{Engine, Progress, Task};
 use super::source::{self, Heap};
-use super::subtotals;
-use crate::pg::aggregate::Host;
-use crate::pg::custom_scan::{self, Methods};
-use crate::pg::expr::{Expr, integers, list_of_integers};
-use crate::pg::{self, Datum, Evaluator};
+use crate::error::Result;
+use crate::pg::custom_scan::{self, CustomNode, Methods, with_node};
+use crate::pg::expr::Expr;
+use crate::pg::{self, Context};
+use crate::settings::{self, Force};
 
 pub const NAME: &CStr = c"HllBatchScan";
 
-pub static METHODS: Methods<pg_sys::CustomScanMethods> = Methods(pg_sys::CustomScanMethods {
-    CustomName: NAME.as_ptr(),
-    CreateCustomScanState: Some(create),
-});
+pub static METHODS: Methods<pg_sys::CustomScanMethods> = custom_scan::scan_methods::<Scan>();
 
 static EXEC_METHODS: Methods<pg_sys::CustomExecMethods> = Methods(pg_sys::CustomExecMethods {
-    CustomName: NAME.as_ptr(),
-    BeginCustomScan: Some(begin),
-    ExecCustomScan: Some(execute),
-    EndCustomScan: Some(end),
-    ReScanCustomScan: Some(rescan),
     EstimateDSMCustomScan: Some(estimate_shared),
     InitializeDSMCustomScan: Some(initialize_shared),
     ReInitializeDSMCustomScan: Some(reinitialize_shared),
     InitializeWorkerCustomScan: Some(attach_worker),
     ShutdownCustomScan: Some(shut_down),
     ExplainCustomScan: Some(explain),
-    ..custom_scan::NO_METHODS
+    ..custom_scan::exec_methods::<Scan>()
 });
 
-/// Lets a parallel worker find the nodes' methods by name.
-pub fn register() {
-    for methods in [&METHODS, &subtotals::METHODS] {
-        // SAFETY: the methods are static.
-        unsafe { pg_sys::RegisterCustomScanMethods(&methods.0) }
-    }
-}
-
-/// How to read the scan's own target list, which holds its keys, aggregates, conditions and inputs.
+/// How to read the plan's `custom_scan_tlist`, which holds the five lists of a [`Task`] in a row.
 pub struct Recipe {
-    pub keys: usize,
-    pub aggregates: usize,
-    pub conditions: usize,
-    /// Where each input is in the table's rows, or in the child's. They ascend from 0.
-    pub places: Vec<usize>,
+    /// How many keys, aggregates, conditions and readings there are. The inputs are the rest.
+    pub counts: [usize; 4],
+    /// The index of each input among the columns of the table or of the child, in ascending order.
+    pub columns: Vec<usize>,
 }
 
 impl Recipe {
-    pub fn to_list(&self) -> *mut pg_sys::List {
-        list_of_integers(
-            [self.keys, self.aggregates, self.conditions].into_iter().chain(self.places.clone()),
-        )
-    }
-
-    unsafe fn from_list(list: *mut pg_sys::List) -> Self {
-        // SAFETY: the callers pass what `to_list` made.
-        let numbers = unsafe { integers(list) };
-        Self {
-            keys: numbers[0],
-            aggregates: numbers[1],
-            conditions: numbers[2],
-            places: numbers[3..].to_vec(),
-        }
+    pub fn to_private(&self) -> *mut pg_sys::List {
+        custom_scan::private_of(self.counts.into_iter().chain(self.columns.iter().copied()))
     }
 }
 
-#[repr(C)]
-struct Node {
-    base: CustomScanState,
-    /// It goes with the query's memory.
-    running: *mut Running,
+pub struct Scan {
+    pub engine: Engine,
+    row: Vec<Option<i64>>,
+    /// Whether the scan has yet to write its line in the server's log.
+    is_to_log: bool,
 }
 
-struct Running {
-    engine: Engine,
-    row: Vec<Option<Datum>>,
-}
+impl CustomNode for Scan {
+    const NAME: &'static CStr = NAME;
 
-/// Runs `body` on the node that the executor passed to a callback.
-///
-/// # Safety
-///
-/// `state` must come from `create`, and must have been through `begin`.
-unsafe fn with_engine<T>(state: *mut CustomScanState, body: impl FnOnce(&mut Engine) -> T) -> T {
-    // SAFETY: the caller's promise.
-    pg::guard(|| Ok(body(unsafe { &mut (*(*state.cast::<Node>()).running).engine })))
-}
+    fn methods() -> &'static Methods<pg_sys::CustomExecMethods> {
+        &EXEC_METHODS
+    }
 
-unsafe extern "C-unwind" fn create(_: *mut pg_sys::CustomScan) -> *mut pg_sys::Node {
-    let node = || Node { base: custom_scan::state(&EXEC_METHODS), running: ptr::null_mut() };
-    pg::guard(|| Ok(pg::expr::allocate(node()).cast()))
-}
-
-unsafe extern "C-unwind" fn begin(
-    state: *mut CustomScanState,
-    estate: *mut pg_sys::EState,
-    flags: i32,
-) {
-    // SAFETY: the plan is the planner's, and the executor has opened its relation if it has one.
-    pg::guard(|| unsafe {
-        let plan = &*(*state).ss.ps.plan.cast::<pg_sys::CustomScan>();
-        let recipe = Recipe::from_list(plan.custom_private);
-        let mut listed = Expr::of_targets(plan.custom_scan_tlist).into_iter();
-        let [keys, aggregates, conditions, inputs] =
-            [recipe.keys, recipe.aggregates, recipe.conditions, recipe.places.len()]
-                .map(|count| listed.by_ref().take(count).collect::<Vec<Expr>>());
-        let source = match custom_scan::begin_child(state, flags) {
-            Some(child) => source::over_child(child, &recipe.places),
-            None => Box::new(Heap::new(estate, (*state).ss.ss_currentRelation, &recipe.places)),
-        };
-        let evaluator = Evaluator::new(estate, &inputs);
-        let memory = Memory::new(&evaluator);
-        let host = Host::new(estate, memory.groups);
-        let engine = Engine::new(
-            &Task { keys, aggregates, conditions, inputs },
-            source,
-            evaluator,
-            host,
-            memory,
-        )?;
-        let running = Running { engine, row: vec![None; recipe.keys + recipe.aggregates] };
-        (*state.cast::<Node>()).running =
-            PgMemoryContexts::For((*estate).es_query_cxt).leak_and_drop_on_delete(running);
-        // The engine filters the source's rows. The executor would try it on the emitted ones.
-        (*state).ss.ps.qual = ptr::null_mut();
-        Ok(())
-    });
-}
-
-unsafe extern "C-unwind" fn execute(state: *mut CustomScanState) -> *mut TupleTableSlot {
-    // SAFETY: the node has begun.
-    unsafe { custom_scan::scan(state, next) }
-}
-
-unsafe extern "C-unwind" fn next(state: *mut ScanState) -> *mut TupleTableSlot {
-    // SAFETY: the node has begun, and its scan slot starts with the keys and the aggregates.
-    pg::guard(|| unsafe {
-        let Running { engine, row } = &mut *(*state.cast::<Node>()).running;
-        let has_row = engine.advance()?;
-        record(&mut (*state).ps, &mut engine.progress);
-        if has_row {
-            custom_scan::row_memory(state).run(|| engine.emit(row));
+    unsafe fn begin(state: *mut CustomScanState, flags: i32) -> Result<Self> {
+        // SAFETY: the plan holds a `Recipe`, and the executor has opened its table if it has one.
+        unsafe {
+            let ((plan, numbers), estate) = (custom_scan::plan_of(state), (*state).ss.ps.state);
+            let (counts, columns) = numbers.split_at(4);
+            let mut listed = Expr::of_targets(plan.custom_scan_tlist).into_iter();
+            let [keys, aggregates, conditions, readings] =
+                [0, 1, 2, 3].map(|list| listed.by_ref().take(counts[list]).collect());
+            let task = Task { keys, aggregates, conditions, readings, inputs: listed.collect() };
+            let source = match custom_scan::begin_child(state, 0, flags) {
+                Some(child) => source::over_child(child, columns),
+                None => Box::new(Heap::new(estate, (*state).ss.ss_currentRelation, columns)),
+            };
+            Ok(Self {
+                engine: Engine::new(&task, source, estate)?,
+                row: vec![None; counts[0] + counts[1]],
+                is_to_log: settings::force_batch_scan() == Force::Regress,
+            })
         }
-        Ok(custom_scan::store(state, has_row.then_some(row)))
-    })
+    }
+
+    #[inline]
+    unsafe fn next(
+        &mut self,
+        state: *mut CustomScanState,
+        memory: Context<'_>,
+    ) -> Result<Option<&[Option<i64>]>> {
+        if std::mem::take(&mut self.is_to_log) {
+            pg::log("hll: a forced batch scan is running");
+        }
+        let has_row = self.engine.next(&mut self.row, memory)?;
+        // SAFETY: the state is this node's own.
+        record(unsafe { &mut (*state).ss.ps }, &mut self.engine.progress);
+        Ok(has_row.then_some(&self.row))
+    }
+
+    fn restart(&mut self) {
+        self.engine.restart();
+    }
 }
 
-/// Uses counters that the server sums over workers, and does not itself show for this node.
+/// Adds to counters that the server sums over parallel workers. It shows `nfiltered1` as "Rows
+/// Removed by Filter", and has no use of its own for the other two in a custom scan.
 fn record(node: &mut PlanState, progress: &mut Progress) {
-    // SAFETY: it is null or the node's own.
+    // SAFETY: the pointer is null or the node's own.
     if let Some(instrument) = unsafe { node.instrument.as_mut() } {
         let Progress { rows, filtered, flushes } = std::mem::take(progress);
         instrument.ntuples2 += rows as f64;
@@ -171,56 +115,33 @@ unsafe extern "C-unwind" fn explain(
 ) {
     // SAFETY: the node has begun, and the labels are static.
     unsafe {
-        with_engine(state, |engine| {
-            pg_sys::ExplainPropertyText(c"Source".as_ptr(), engine.source.name().as_ptr(), output);
-            let Some(counted) = (*state).ss.ps.instrument.as_ref().filter(|_| (*output).analyze)
-            else {
-                return;
-            };
-            for (label, total) in
-                [(c"Rows Scanned", counted.ntuples2), (c"Flushes", counted.nfiltered2)]
-            {
+        with_node(state, |scan: &mut Scan| {
+            let source = scan.engine.source.name();
+            pg_sys::ExplainPropertyText(c"Source".as_ptr(), source.as_ptr(), output);
+            let counted = (*state).ss.ps.instrument.as_ref().filter(|_| (*output).analyze);
+            let totals =
+                counted.map(|c| [(c"Rows Scanned", c.ntuples2), (c"Flushes", c.nfiltered2)]);
+            for (label, total) in totals.into_iter().flatten() {
                 pg_sys::ExplainPropertyInteger(label.as_ptr(), ptr::null(), total as i64, output);
             }
-        });
+            Ok(())
+        })
     }
 }
 
-unsafe extern "C-unwind" fn end(state: *mut CustomScanState) {
-    // SAFETY: the node has begun.
-    unsafe {
-        with_engine(state, |engine| {
-            engine.restart();
-            custom_scan::end_child(state);
-        });
-    }
-}
-
-unsafe extern "C-unwind" fn rescan(state: *mut CustomScanState) {
-    // SAFETY: the node has begun.
-    unsafe {
-        with_engine(state, |engine| {
-            engine.restart();
-            custom_scan::rescan(state);
-        });
-    }
-}
-
-// The executor calls the rest only for a parallel scan of a heap, whose descriptor is all that the
-// processes share. Shutting down comes before that memory goes.
+// The executor calls the functions below only for a parallel scan of a heap. The processes share
+// nothing but the heap's own descriptor, which hands out blocks.
 
 unsafe extern "C-unwind" fn estimate_shared(
     state: *mut CustomScanState,
     _: *mut ParallelContext,
 ) -> usize {
     // SAFETY: the node has begun.
-    pg::guard(|| unsafe {
-        let scan = &(*state).ss;
-        Ok(pg_sys::table_parallelscan_estimate(
-            scan.ss_currentRelation,
-            (*scan.ps.state).es_snapshot,
-        ))
-    })
+    unsafe {
+        let (table, snapshot) =
+            ((*state).ss.ss_currentRelation, (*(*state).ss.ps.state).es_snapshot);
+        pg::guard(|| Ok(pg_sys::table_parallelscan_estimate(table, snapshot)))
+    }
 }
 
 unsafe extern "C-unwind" fn initialize_shared(
@@ -228,17 +149,13 @@ unsafe extern "C-unwind" fn initialize_shared(
     _: *mut ParallelContext,
     shared: *mut c_void,
 ) {
-    // SAFETY: the node has begun, and the memory is what it asked for.
+    // SAFETY: the node has begun, and the memory has the size that it asked for.
     unsafe {
-        with_engine(state, |engine| {
-            let scan = &(*state).ss;
-            pg_sys::table_parallelscan_initialize(
-                scan.ss_currentRelation,
-                shared.cast(),
-                (*scan.ps.state).es_snapshot,
-            );
-            engine.source.share(shared.cast());
-        });
+        let (table, snapshot) =
+            ((*state).ss.ss_currentRelation, (*(*state).ss.ps.state).es_snapshot);
+        share(state, shared, || {
+            pg_sys::table_parallelscan_initialize(table, shared.cast(), snapshot)
+        })
     }
 }
 
@@ -249,10 +166,8 @@ unsafe extern "C-unwind" fn reinitialize_shared(
 ) {
     // SAFETY: the memory has been through `initialize_shared`.
     unsafe {
-        with_engine(state, |engine| {
-            pg_sys::table_parallelscan_reinitialize((*state).ss.ss_currentRelation, shared.cast());
-            engine.source.share(shared.cast());
-        });
+        let table = (*state).ss.ss_currentRelation;
+        share(state, shared, || pg_sys::table_parallelscan_reinitialize(table, shared.cast()))
     }
 }
 
@@ -262,14 +177,31 @@ unsafe extern "C-unwind" fn attach_worker(
     shared: *mut c_void,
 ) {
     // SAFETY: the leader has put the memory through `initialize_shared`.
-    unsafe { with_engine(state, |engine| engine.source.share(shared.cast())) }
+    unsafe { share(state, shared, || ()) }
 }
 
+/// Lets go of the shared memory, which is about to be unmapped. A serial scan is left as it is,
+/// because a cursor can come back for more rows.
 unsafe extern "C-unwind" fn shut_down(state: *mut CustomScanState) {
-    // SAFETY: the node has begun. A serial scan is left as it is, since a cursor can come back.
+    // SAFETY: the node has begun.
     unsafe {
         if (*(*state).ss.ps.plan).parallel_aware {
-            with_engine(state, |engine| engine.source.share(ptr::null_mut()));
+            share(state, ptr::null_mut(), || ());
         }
+    }
+}
+
+/// Starts the scan anew as a part of the parallel scan in `shared`, once `prepare` has set that up.
+/// Whatever the leader has gathered in a trial is dropped, since those rows will be read again.
+unsafe fn share(state: *mut CustomScanState, shared: *mut c_void, prepare: impl FnOnce()) {
+    // SAFETY: the callers pass a node that has begun, and memory that lasts until `shut_down`.
+    unsafe {
+        with_node(state, |scan: &mut Scan| {
+            prepare();
+            scan.engine.restart();
+            scan.engine.progress = Progress::default();
+            scan.engine.source.share(shared.cast());
+            Ok(())
+        })
     }
 }

@@ -10,102 +10,111 @@
 //! ```
 
 use std::ffi::CStr;
-use std::ptr;
+use std::ops::Range;
 
-use pgrx::PgMemoryContexts;
-use pgrx::pg_sys::{self, CustomScanState, PlanState, ScanState, TupleTableSlot};
+use pgrx::pg_sys::{self, CustomScanState, PlanState};
 
-use crate::pg::custom_scan::{self, Methods};
-use crate::pg::expr::{Expr, allocate, integers, list_of_integers};
-use crate::pg::{self, Datum};
+use crate::error::Result;
+use crate::pg::custom_scan::{self, CustomNode, Methods};
+use crate::pg::expr::Expr;
+use crate::pg::{self, Context, Datum};
 
 pub const NAME: &CStr = c"HllSubtotals";
 
-pub static METHODS: Methods<pg_sys::CustomScanMethods> = Methods(pg_sys::CustomScanMethods {
-    CustomName: NAME.as_ptr(),
-    CreateCustomScanState: Some(create),
-});
+pub static METHODS: Methods<pg_sys::CustomScanMethods> = custom_scan::scan_methods::<Subtotals>();
 
-static EXEC_METHODS: Methods<pg_sys::CustomExecMethods> = Methods(pg_sys::CustomExecMethods {
-    CustomName: NAME.as_ptr(),
-    BeginCustomScan: Some(begin),
-    ExecCustomScan: Some(execute),
-    EndCustomScan: Some(end),
-    ReScanCustomScan: Some(rescan),
-    ..custom_scan::NO_METHODS
-});
+static EXEC_METHODS: Methods<pg_sys::CustomExecMethods> =
+    Methods(custom_scan::exec_methods::<Subtotals>());
 
 /// The node's rows are the child's keys and states, and then the values of `GROUPING` calls.
 pub struct Sets {
     pub keys: usize,
     pub aggregates: usize,
-    /// For each set, those values. The first is `GROUPING` of all the keys.
+    /// The values of those calls in each grouping set. The first call takes all the keys.
     pub groupings: Vec<Vec<usize>>,
 }
 
 impl Sets {
-    pub fn to_list(&self) -> *mut pg_sys::List {
-        list_of_integers(
-            [self.keys, self.aggregates, self.groupings[0].len()]
-                .into_iter()
-                .chain(self.groupings.concat()),
-        )
+    pub fn to_private(&self) -> *mut pg_sys::List {
+        let counts = [self.keys, self.aggregates, self.groupings[0].len()];
+        custom_scan::private_of(counts.into_iter().chain(self.groupings.concat()))
     }
 
-    unsafe fn from_list(list: *mut pg_sys::List) -> Self {
-        // SAFETY: the callers pass what `to_list` made.
-        let numbers = unsafe { integers(list) };
+    fn from_numbers(numbers: &[usize]) -> Self {
         let groupings = numbers[3..].chunks(numbers[2]).map(<[usize]>::to_vec).collect();
         Self { keys: numbers[0], aggregates: numbers[1], groupings }
     }
 }
 
-#[repr(C)]
-struct Node {
-    base: CustomScanState,
-    /// It goes with the query's memory.
-    running: *mut Running,
-}
-
-struct Running {
+struct Subtotals {
     child: *mut PlanState,
     sets: Sets,
-    /// The child's row in hand, and the sets that are still to get it.
-    source: Vec<Option<Datum>>,
-    waiting: std::ops::Range<usize>,
-    row: Vec<Option<Datum>>,
-    /// What the grand total has even when there is no row: each aggregate's first state.
-    initial: Vec<Option<Datum>>,
+    /// The child's current row, and the grouping sets for which it has yet to be repeated.
+    source: Vec<Option<i64>>,
+    waiting: Range<usize>,
+    row: Vec<Option<i64>>,
+    /// Each aggregate's state before any row. The grand total has a row even if the table has none.
+    initial: Vec<Option<i64>>,
     has_read: bool,
     is_at_end: bool,
 }
 
-impl Running {
-    /// Makes the next row, and returns whether there is one.
-    fn advance(&mut self) -> bool {
+impl CustomNode for Subtotals {
+    const NAME: &'static CStr = NAME;
+
+    fn methods() -> &'static Methods<pg_sys::CustomExecMethods> {
+        &EXEC_METHODS
+    }
+
+    unsafe fn begin(state: *mut CustomScanState, flags: i32) -> Result<Self> {
+        // SAFETY: the planner gives this node a child and its `Sets`. The query's memory is current.
+        let (child, sets, outputs, memory) = unsafe {
+            let (plan, numbers) = custom_scan::plan_of(state);
+            let child = custom_scan::begin_child(state, 0, flags).expect("the node has a child");
+            let outputs = Expr::of_targets(plan.custom_scan_tlist);
+            (child, Sets::from_numbers(&numbers), outputs, Context::current())
+        };
+        let initial = |&call: &Expr| pg::aggregate::initial_state(call, memory).map(Datum::i64);
+        Ok(Self {
+            child,
+            source: vec![None; sets.keys + sets.aggregates],
+            waiting: 0..0,
+            row: Vec::new(),
+            initial: outputs[sets.keys..][..sets.aggregates].iter().map(initial).collect(),
+            has_read: false,
+            is_at_end: false,
+            sets,
+        })
+    }
+
+    unsafe fn next(
+        &mut self,
+        _: *mut CustomScanState,
+        _: Context<'_>,
+    ) -> Result<Option<&[Option<i64>]>> {
         while self.waiting.is_empty() && !self.is_at_end {
             self.read();
         }
         let Some(groupings) = self.waiting.next().map(|set| &self.sets.groupings[set]) else {
-            return false;
+            return Ok(None);
         };
         self.row.clone_from(&self.source);
         for (bit, key) in self.row[..self.sets.keys].iter_mut().rev().enumerate() {
             *key = key.filter(|_| groupings[0] >> bit & 1 == 0);
         }
-        self.row.extend(groupings.iter().map(|&value| Some(Datum::from(value as i32))));
-        true
+        self.row.extend(groupings.iter().map(|&value| Some(value as i64)));
+        Ok(Some(&self.row))
     }
 
+    fn restart(&mut self) {
+        (self.waiting, self.has_read, self.is_at_end) = (0..0, false, false);
+    }
+}
+
+impl Subtotals {
     fn read(&mut self) {
-        let width = self.source.len();
         // SAFETY: the child has begun and not ended, and its rows are that wide.
-        if let Some(slot) = unsafe { pg::try_raw(|| custom_scan::next_of_child(self.child, width)) }
-        {
-            for (column, value) in self.source.iter_mut().enumerate() {
-                // SAFETY: the column was just made ready.
-                *value = unsafe { custom_scan::column_of(slot, column) };
-            }
+        if unsafe { custom_scan::read_child(self.child, &mut self.source) } {
             (self.waiting, self.has_read) = (0..self.sets.groupings.len(), true);
             return;
         }
@@ -119,72 +128,4 @@ impl Running {
             self.waiting = total..total + 1;
         }
     }
-}
-
-unsafe extern "C-unwind" fn create(_: *mut pg_sys::CustomScan) -> *mut pg_sys::Node {
-    pg::guard(|| {
-        Ok(allocate(Node { base: custom_scan::state(&EXEC_METHODS), running: ptr::null_mut() })
-            .cast())
-    })
-}
-
-unsafe extern "C-unwind" fn begin(
-    state: *mut CustomScanState,
-    estate: *mut pg_sys::EState,
-    flags: i32,
-) {
-    // SAFETY: the plan is the planner's, and has a child.
-    pg::guard(|| unsafe {
-        let plan = &*(*state).ss.ps.plan.cast::<pg_sys::CustomScan>();
-        let sets = Sets::from_list(plan.custom_private);
-        let calls = Expr::of_targets(plan.custom_scan_tlist)
-            .into_iter()
-            .skip(sets.keys)
-            .take(sets.aggregates);
-        let running = Running {
-            child: custom_scan::begin_child(state, flags)
-                .expect("the planner gives this node a child"),
-            source: vec![None; sets.keys + sets.aggregates],
-            waiting: 0..0,
-            row: Vec::new(),
-            initial: calls.map(pg::aggregate::initial_state).collect(),
-            has_read: false,
-            is_at_end: false,
-            sets,
-        };
-        (*state.cast::<Node>()).running =
-            PgMemoryContexts::For((*estate).es_query_cxt).leak_and_drop_on_delete(running);
-        Ok(())
-    });
-}
-
-unsafe extern "C-unwind" fn execute(state: *mut CustomScanState) -> *mut TupleTableSlot {
-    // SAFETY: the node has begun.
-    unsafe { custom_scan::scan(state, next) }
-}
-
-unsafe extern "C-unwind" fn next(state: *mut ScanState) -> *mut TupleTableSlot {
-    // SAFETY: the node has begun, and its rows are as `Sets` says.
-    pg::guard(|| unsafe {
-        let running = &mut *(*state.cast::<Node>()).running;
-        Ok(custom_scan::store(state, running.advance().then_some(&running.row)))
-    })
-}
-
-unsafe extern "C-unwind" fn end(state: *mut CustomScanState) {
-    pg::guard(|| {
-        // SAFETY: the node has begun.
-        unsafe { custom_scan::end_child(state) };
-        Ok(())
-    });
-}
-
-unsafe extern "C-unwind" fn rescan(state: *mut CustomScanState) {
-    // SAFETY: the node has begun.
-    pg::guard(|| unsafe {
-        let running = &mut *(*state.cast::<Node>()).running;
-        (running.waiting, running.has_read, running.is_at_end) = (0..0, false, false);
-        custom_scan::rescan(state);
-        Ok(())
-    });
 }

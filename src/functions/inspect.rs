@@ -4,56 +4,59 @@ use std::io::Write;
 
 use allocator_api2::vec::Vec;
 use hll_sketch::compact::{Compact, CompactRef};
-use hll_sketch::{Kind, Params, SketchRef, kernels};
+use hll_sketch::{AnyRef, Kind, Params, SketchRef, kernels};
 
 use crate::error::Result;
-use crate::pg::{self, Array, Builtin, Call, Context, Datum, export};
-use crate::sketch::{self, Stored};
+use crate::pg::{self, Array, Call, Context, Datum, Type, export};
+use crate::sketch;
 
-export!(
-    hll_schema_version = |call| Ok(i32::from(sketch::view(call.arg(0))?.params().version())),
-    hll_type = |call| Ok(i32::from(sketch::view(call.arg(0))?.kind_code())),
-    hll_log2m = |call| Ok(i32::from(params(call)?.size.log2m())),
-    hll_regwidth = |call| Ok(i32::from(params(call)?.size.regwidth())),
-    hll_sparseon = |call| Ok(i32::from(params(call)?.allows_sparse())),
-    hll_expthresh,
-    hll_print,
-    hll_info,
-    hll_registers,
-);
+export! {
+    hll_schema_version(BYTES) -> WORD = |call| Ok(i32::from(sketch::view(call.arg(0))?.params().version()));
+    hll_type(BYTES) -> WORD = |call| Ok(i32::from(sketch::view(call.arg(0))?.kind_code()));
+    hll_log2m(BYTES) -> WORD = |call| Ok(i32::from(params(call)?.size.log2m()));
+    hll_regwidth(BYTES) -> WORD = |call| Ok(i32::from(params(call)?.size.regwidth()));
+    hll_sparseon(BYTES) -> WORD = |call| Ok(i32::from(params(call)?.allows_sparse()));
+    hll_expthresh(BYTES) -> ROW;
+    hll_print(BYTES) -> CSTRING;
+    hll_info(BYTES) -> JSONB;
+    hll_registers(BYTES) -> SMALLINTS;
+}
 
 fn params(call: &Call) -> Result<Params> {
     Ok(sketch::view(call.arg(0))?.params().reduced())
 }
 
-fn hll_expthresh(call: &Call) -> Result<Datum> {
+fn hll_expthresh(call: &Call) -> Result<Datum<'_>> {
     let params = params(call)?;
     call.row([params.threshold().expthresh(), params.exact_limit() as i64].map(Datum::from))
 }
 
-fn hll_info(call: &Call) -> Result<Datum> {
-    let info = sketch::view(call.arg(0))?.info_in(Context::current());
+fn hll_info(call: &Call) -> Result<Datum<'_>> {
+    let info = sketch::view(call.arg(0))?.info_in(call.memory());
     let json = serde_json::to_vec(&info).expect("a struct of numbers and names is valid JSON");
-    Ok(Builtin::JSONB_IN.call(Datum::new_cstring(&json)))
+    Ok(Datum::parse(&json, Type::JSONB, call.memory()))
 }
 
-fn hll_registers(call: &Call) -> Result<Option<Datum>> {
-    let registers = sketch::load(call.arg(0))?.reduce().into_registers();
-    Ok(registers.map(|registers| Array::of_smallints(registers.iter().map(|&value| value.into()))))
+fn hll_registers(call: &Call) -> Result<Option<Datum<'_>>> {
+    let registers = sketch::load(call.arg(0), call.memory())?.reduce().into_registers();
+    Ok(registers.map(|registers| {
+        Array::of_smallints(registers.iter().map(|&value| value.into()), call.memory())
+    }))
 }
 
-fn hll_print(call: &Call) -> Result<Datum> {
-    let mut text = Vec::new_in(Context::current());
+fn hll_print(call: &Call) -> Result<Datum<'_>> {
+    let mut text = Vec::new_in(call.memory());
     let printed = match sketch::view(call.arg(0))? {
-        Stored::Compact(stored) => print_compact(stored, &mut text),
-        other => other.with_reduced(Context::current(), |stored| Ok(print(stored, &mut text)))?,
+        AnyRef::Compact(stored) => print_compact(stored, call.memory(), &mut text),
+        other => other
+            .with_reduced(call.memory(), |stored| Ok(print(stored, call.memory(), &mut text)))?,
     };
     printed.expect("writing to memory does not fail");
-    Ok(Datum::new_cstring(&text))
+    Ok(Datum::new_cstring(&text, call.memory()))
 }
 
 /// Scripts parse postgresql-hll's layout, so this keeps it to the last space.
-fn print(sketch: SketchRef<'_>, out: &mut impl Write) -> std::io::Result<()> {
+fn print(sketch: SketchRef<'_>, memory: Context<'_>, out: &mut impl Write) -> std::io::Result<()> {
     let summary = summary(sketch.params());
     match sketch.kind() {
         Kind::Undefined => write!(out, "UNDEFINED {summary}"),
@@ -63,8 +66,7 @@ fn print(sketch: SketchRef<'_>, out: &mut impl Write) -> std::io::Result<()> {
             print_elements(name, &summary, || sketch.elements(), out)
         }
         Kind::Sparse | Kind::Full => {
-            let registers =
-                hll_sketch::Sketch::load_in(sketch, Context::current()).into_registers();
+            let registers = hll_sketch::Sketch::load_in(sketch, memory).into_registers();
             let registers = registers.as_deref().unwrap_or_default();
             write!(out, "COMPRESSED, {} filled {summary}:", kernels::count_nonzero(registers))?;
             registers.chunks_exact(32).enumerate().try_for_each(|(row, values)| {
@@ -76,12 +78,16 @@ fn print(sketch: SketchRef<'_>, out: &mut impl Write) -> std::io::Result<()> {
     }
 }
 
-fn print_compact(sketch: CompactRef<'_>, out: &mut impl Write) -> std::io::Result<()> {
+fn print_compact(
+    sketch: CompactRef<'_>,
+    memory: Context<'_>,
+    out: &mut impl Write,
+) -> std::io::Result<()> {
     let (name, summary) = (sketch.kind_name(), summary(sketch.params()) + ", compact");
     if sketch.elements().next().is_some() {
         return print_elements(name, &summary, || sketch.elements(), out);
     }
-    let tally = Compact::load_in(sketch, Context::current()).tally();
+    let tally = Compact::load_in(sketch, memory).tally();
     write!(out, "{name}, {summary}")?;
     tally
         .cells()

@@ -1,59 +1,66 @@
 //! The functions of Redis and of Presto and Trino, and the exchange of bytes with those and with
 //! DataSketches and BigQuery. Their aggregates are with the others, in `aggregate`.
 
-use hll_sketch::{Estimator, HashFunction, Sizes, SketchRef, bigquery, datasketches, redis, trino};
+use hll_sketch::{
+    AnySketch, Estimator, HashFunction, Sizes, Sketch, SketchRef, bigquery, datasketches, redis,
+    trino,
+};
 
 use super::estimate;
-use super::operations::{Values, array_values, hash_into};
+use super::operations::{Values, array_values, empty_of, hash_into};
 use crate::error::{Error, Result};
-use crate::pg::{Call, Context, Datum, Type, export};
-use crate::sketch::{self, Builder, Sketch, empty};
+use crate::pg::{Call, Context, Datum, export};
+use crate::sketch::{self, Builder};
 
-export!(
-    hll_pfadd,
-    hll_pfmerge = |call| Ok(sketch::store(&mut merge_keys(array_values(call.nullable(0)))?)),
-    hll_pfcount,
-    hll_empty_approx_set = |call| Ok(sketch::store(&mut empty(
-        Builder::ApproxSet.params(Type::UNKNOWN, &call.args_from(0))?
-    ))),
-    hll_from_redis = |call| import(call, redis::import_in),
-    hll_from_trino = |call| import(call, trino::import_in),
-    hll_from_bigquery = |call| import(call, bigquery::import_in),
-    hll_from_datasketches,
-    hll_to_redis = |call| export(call, redis::export),
-    hll_to_trino = |call| export(call, trino::export),
-    hll_to_bigquery = |call| export(call, |sketch| bigquery::export_in(sketch, Context::current())),
-    hll_to_datasketches =
-        |call| export(call, |sketch| datasketches::export_in(sketch, Context::current())),
-);
+export! {
+    hll_pfadd(BYTES, ANY) -> BYTES;
+    hll_pfmerge(ARRAY) -> BYTES = |call| merge_keys(array_values(call, 0)?, call.memory());
+    hll_pfcount(ARRAY) -> WORD;
+    hll_empty_approx_set() -> BYTES = |call| empty_of(call, Builder::ApproxSet);
+    hll_from_redis(BYTES) -> BYTES = |call| import(call, redis::import_in);
+    hll_from_trino(BYTES) -> BYTES = |call| import(call, trino::import_in);
+    hll_from_bigquery(BYTES) -> BYTES;
+    hll_from_datasketches(BYTES, BYTES) -> BYTES;
+    hll_to_redis(BYTES) -> BYTES = |call| export(call, redis::export);
+    hll_to_trino(BYTES) -> BYTES = |call| export(call, trino::export);
+    hll_to_bigquery(BYTES) -> BYTES = |call| export(call, |sketch| bigquery::export_in(sketch, call.memory()));
+    hll_to_datasketches(BYTES) -> BYTES = |call| export(call, |sketch| datasketches::export_in(sketch, call.memory()));
+}
 
-fn import(
-    call: &Call,
-    read: impl FnOnce(&[u8], Context) -> hll_sketch::Result<hll_sketch::Sketch<Context>>,
-) -> Result<Datum> {
-    Ok(sketch::store(&mut read(call.arg(0).bytes(), Context::current())?.into()))
+fn import<'c>(
+    call: &'c Call,
+    read: impl FnOnce(&[u8], Context<'c>) -> hll_sketch::Result<Sketch<Context<'c>>>,
+) -> Result<AnySketch<Context<'c>>> {
+    Ok(read(call.arg(0).bytes(), call.memory())?.into())
 }
 
 fn export<B: AsRef<[u8]>>(
     call: &Call,
     write: impl FnOnce(SketchRef<'_>) -> hll_sketch::Result<B>,
-) -> Result<Datum> {
-    Ok(Datum::new_varlena(
-        sketch::view(call.arg(0))?.with_reduced(Context::current(), write)?.as_ref(),
-    ))
+) -> Result<Datum<'_>> {
+    let bytes = sketch::view(call.arg(0))?.with_reduced(call.memory(), write)?;
+    Ok(Datum::new_bytes(bytes.as_ref(), call.memory()))
 }
 
-fn hll_from_datasketches(call: &Call) -> Result<Datum> {
+/// Apache Beam writes no bytes for a sketch of nothing, which in BigQuery is NULL.
+fn hll_from_bigquery(call: &Call) -> Result<Option<AnySketch<Context<'_>>>> {
+    (!call.arg(0).is_empty()).then(|| import(call, bigquery::import_in)).transpose()
+}
+
+fn hll_from_datasketches(call: &Call) -> Result<AnySketch<Context<'_>>> {
     let encoding = call.nullable(1).map(|name| datasketches::hash_for_encoding(&name.keyword()));
     let hash = encoding.unwrap_or(Ok(HashFunction::DataSketches))?;
     import(call, |bytes, memory| datasketches::import_in(bytes, hash, memory))
 }
 
 /// The union of the keys that exist.
-fn merge_keys(keys: impl IntoIterator<Item = Datum>) -> Result<Sketch> {
-    let mut union = empty(redis::PARAMS);
+fn merge_keys<'m>(
+    keys: impl IntoIterator<Item = Datum<'m>>,
+    memory: Context<'m>,
+) -> Result<AnySketch<Context<'m>>> {
+    let mut union = sketch::empty(redis::PARAMS, memory);
     for key in keys {
-        let key = sketch::view(&key)?;
+        let key = sketch::view(key)?;
         let format = key.params().reduced().format;
         if format != redis::PARAMS.format && !key.is_neutral() {
             return Err(Error::data(
@@ -66,14 +73,14 @@ fn merge_keys(keys: impl IntoIterator<Item = Datum>) -> Result<Sketch> {
     Ok(union)
 }
 
-fn hll_pfadd(call: &Call) -> Result<Datum> {
-    let mut key = merge_keys(call.nullable(0).copied())?;
+fn hll_pfadd(call: &Call) -> Result<AnySketch<Context<'_>>> {
+    let mut key = merge_keys(call.nullable(0), call.memory())?;
     hash_into(call, &mut key, Values::Elements(1))?;
-    Ok(sketch::store(&mut key))
+    Ok(key)
 }
 
 fn hll_pfcount(call: &Call) -> Result<Option<i64>> {
-    let mut union = merge_keys(array_values(call.nullable(0)))?;
+    let mut union = merge_keys(array_values(call, 0)?, call.memory())?;
     union.settle();
     union.estimate(Estimator::default()).map(estimate::to_bigint).transpose()
 }

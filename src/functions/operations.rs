@@ -1,79 +1,81 @@
 //! Functions from sketches to sketches.
 
-use hll_sketch::{Format, HashFunction, Params, Size, Sizes};
+use hll_sketch::{AnySketch, Format, HashFunction, Params, Size, Sizes};
 
 use super::mistakes;
 use crate::error::{Error, Result};
-use crate::pg::{Array, Call, Context, Datum, Shape, Type, export};
+use crate::pg::{Array, Call, Context, Datum, Shape, export};
 use crate::settings;
-use crate::sketch::{self, Builder, Sketch, empty};
+use crate::sketch::{self, Builder, empty};
 use crate::value::Hasher;
 
-export!(
-    hll_empty0 = hll_empty,
-    hll_empty1 = hll_empty,
-    hll_empty2 = hll_empty,
-    hll_empty3 = hll_empty,
-    hll_empty4 = hll_empty,
-    hll_union,
-    hll_add = |call| add_hashes(call.arg(0), [*call.arg(1)]),
-    hll_add_rev = |call| add_hashes(call.arg(1), [*call.arg(0)]),
-    hll_add_hashes,
-    hll_of,
-    hll_add_value,
-    hll_add_values,
-    hll_merge_array,
-    hll_resize,
-    hll_compact_empty = |call| Ok(sketch::store(&mut empty(
-        Builder::HllCompactAgg.params(Type::UNKNOWN, &call.args_from(0))?
-    ))),
-    hll_reduce,
-);
-
-fn hll_empty(call: &Call) -> Result<Datum> {
-    Ok(sketch::store(&mut empty(settings::params(&call.args_from(0))?)))
+export! {
+    hll_empty0() -> BYTES = hll_empty;
+    hll_empty1() -> BYTES = hll_empty;
+    hll_empty2() -> BYTES = hll_empty;
+    hll_empty3() -> BYTES = hll_empty;
+    hll_empty4() -> BYTES = hll_empty;
+    hll_compact_empty() -> BYTES = |call| empty_of(call, Builder::HllCompactAgg);
+    hll_union(BYTES, BYTES) -> BYTES;
+    hll_add(BYTES, WORD) -> BYTES = |call| add_hashes(call.arg(0), [call.arg(1)], call.memory());
+    hll_add_rev(WORD, BYTES) -> BYTES = |call| add_hashes(call.arg(1), [call.arg(0)], call.memory());
+    hll_add_hashes(BYTES, ARRAY) -> BYTES = |call| add_hashes(call.arg(0), array_values(call, 1)?, call.memory());
+    hll_of(ANY, WORD) -> BYTES;
+    hll_add_value(BYTES, ANY) -> BYTES = |call| add_values(call, Values::One(1));
+    hll_add_values(BYTES, ANY) -> BYTES = |call| add_values(call, Values::Elements(1));
+    hll_merge_array(ARRAY) -> BYTES;
+    hll_resize(BYTES, WORD) -> BYTES;
+    hll_reduce(BYTES) -> BYTES;
 }
 
-fn hll_union(call: &Call) -> Result<Datum> {
-    let mut union = sketch::load(call.arg(0))?;
+fn hll_empty(call: &Call) -> Result<AnySketch<Context<'_>>> {
+    empty_of(call, Builder::HllAddAgg)
+}
+
+/// The empty sketch that an aggregate would start with, given the call's arguments as its size.
+pub fn empty_of(call: &Call, builder: Builder) -> Result<AnySketch<Context<'_>>> {
+    Ok(empty(builder.params(None, &call.args_from(0)?)?, call.memory()))
+}
+
+fn hll_union(call: &Call) -> Result<AnySketch<Context<'_>>> {
+    let mut union = sketch::load(call.arg(0), call.memory())?;
     union.merge(sketch::view(call.arg(1))?, Sizes::MustMatch)?;
-    Ok(sketch::store(&mut union))
+    Ok(union)
 }
 
-fn hll_merge_array(call: &Call) -> Result<Option<Datum>> {
+fn hll_merge_array(call: &Call) -> Result<Option<AnySketch<Context<'_>>>> {
     let mut union = None;
-    for sketch in Array::new(*call.arg(0)).elements().flatten() {
-        Sketch::accumulate(&mut union, sketch::view(&sketch)?, Sizes::Fold, &Context::current())?;
+    for sketch in array_values(call, 0)? {
+        AnySketch::accumulate(&mut union, sketch::view(sketch)?, Sizes::Fold, &call.memory())?;
     }
-    Ok(union.as_mut().map(sketch::store))
+    Ok(union)
 }
 
-fn hll_resize(call: &Call) -> Result<Datum> {
+fn hll_resize(call: &Call) -> Result<AnySketch<Context<'_>>> {
     let stored = sketch::view(call.arg(0))?;
-    let regwidth = call
-        .nullable(2)
-        .map_or(stored.params().reduced().size.regwidth().into(), |width| width.i32());
+    let regwidth =
+        call.nullable(2).map_or(stored.params().reduced().size.regwidth().into(), Datum::i32);
     let size = Size::new(call.arg(1).i32(), regwidth)?;
-    let mut sketch = Sketch::load_in(stored, Context::current());
+    let mut sketch = AnySketch::load_in(stored, call.memory());
     sketch.resize(size)?;
-    Ok(sketch::store(&mut sketch))
+    Ok(sketch)
 }
 
-fn hll_reduce(call: &Call) -> Result<Datum> {
-    match sketch::view(call.arg(0))? {
-        stored if stored.params().version() < 3 => Ok(*call.arg(0)),
-        stored => {
-            Ok(sketch::store(&mut Sketch::load_in(stored, Context::current()).reduce().into()))
-        }
+fn hll_reduce(call: &Call) -> Result<Datum<'_>> {
+    let stored = sketch::view(call.arg(0))?;
+    if stored.params().version() < 3 {
+        return Ok(call.arg(0));
     }
+    let reduced = AnySketch::load_in(stored, call.memory()).reduce();
+    Ok(sketch::store(&mut reduced.into(), call.memory()))
 }
 
-fn hll_add_hashes(call: &Call) -> Result<Datum> {
-    add_hashes(call.arg(0), Array::new(*call.arg(1)).elements().flatten())
-}
-
-fn add_hashes(sketch: &Datum, hashes: impl IntoIterator<Item = Datum>) -> Result<Datum> {
-    let mut sketch = sketch::load(sketch)?;
+fn add_hashes<'m>(
+    sketch: Datum<'m>,
+    hashes: impl IntoIterator<Item = Datum<'m>>,
+    memory: Context<'m>,
+) -> Result<AnySketch<Context<'m>>> {
+    let mut sketch = sketch::load(sketch, memory)?;
     if let Format::V2(own) = sketch.params().reduced().format {
         return Err(Error::data(
             format!(
@@ -84,40 +86,33 @@ fn add_hashes(sketch: &Datum, hashes: impl IntoIterator<Item = Datum>) -> Result
         ));
     }
     sketch.add_hashes(hashes.into_iter().map(|hash| hash.i64().cast_unsigned()));
-    Ok(sketch::store(&mut sketch))
+    Ok(sketch)
 }
 
-fn hll_of(call: &Call) -> Result<Datum> {
-    let mut sketch = empty(Builder::HllAgg.params(Type::UNKNOWN, &call.args_from(1))?);
+fn hll_of(call: &Call) -> Result<AnySketch<Context<'_>>> {
+    let mut sketch = empty(Builder::HllAgg.params(None, &call.args_from(1)?)?, call.memory());
     hash_into(call, &mut sketch, Values::One(0))?;
-    Ok(sketch::store(&mut sketch))
+    Ok(sketch)
 }
 
-fn hll_add_value(call: &Call) -> Result<Datum> {
-    add_values(call, Values::One(1))
+/// The elements that are not NULL, of the array in an argument. A NULL array has none.
+pub fn array_values(call: &Call, index: usize) -> Result<impl Iterator<Item = Datum<'_>>> {
+    let array = call.value(index)?.map(|array| Array::new(array, call.memory()));
+    Ok(array.into_iter().flat_map(|array| array.elements().flatten()))
 }
 
-fn hll_add_values(call: &Call) -> Result<Datum> {
-    add_values(call, Values::Elements(1))
-}
-
-/// The elements of an array that are not NULL. A NULL array has none.
-pub fn array_values(array: Option<&Datum>) -> impl Iterator<Item = Datum> {
-    array.into_iter().flat_map(|array| Array::new(*array).elements().flatten())
-}
-
-fn add_values(call: &Call, values: Values) -> Result<Datum> {
-    let start = |size: Size| empty(Params::v2(size, HashFunction::Xxh3));
+fn add_values(call: &Call, values: Values) -> Result<AnySketch<Context<'_>>> {
+    let start = |size: Size| empty(Params::v2(size, HashFunction::Xxh3), call.memory());
     let mut sketch = match call.nullable(0).map(sketch::view).transpose()? {
         None => start(settings::params(&[])?.size),
         Some(stored) if stored.is_neutral() => start(stored.params().reduced().size),
-        Some(stored) => Sketch::load_in(stored, Context::current()),
+        Some(stored) => AnySketch::load_in(stored, call.memory()),
     };
     hash_into(call, &mut sketch, values)?;
-    Ok(sketch::store(&mut sketch))
+    Ok(sketch)
 }
 
-/// The argument that holds what is to be added, by its place in the call.
+/// The argument that holds what is to be added, by its index in the call.
 #[derive(Clone, Copy)]
 pub enum Values {
     One(usize),
@@ -125,16 +120,16 @@ pub enum Values {
 }
 
 /// Adds values with the sketch's own hash.
-pub fn hash_into(call: &Call, sketch: &mut Sketch, values: Values) -> Result<()> {
+pub fn hash_into(call: &Call, sketch: &mut AnySketch<Context<'_>>, values: Values) -> Result<()> {
     let Format::V2(function) = sketch.params().reduced().format else {
         return Err(Error::data(
             "cannot hash a value for a format-1 sketch, which does not record how its values were hashed",
             "Hash it as the others were, for example h || hll_hash_bigint(value).",
         ));
     };
-    let (Values::One(place) | Values::Elements(place)) = values;
+    let (Values::One(index) | Values::Elements(index)) = values;
     let new_hasher = || {
-        let declared = call.arg_type(place)?;
+        let declared = call.arg_type(index)?;
         let ty = match (values, declared.base().shape()) {
             (Values::Elements(_), Shape::Array(element)) => element,
             _ => declared,
@@ -147,11 +142,12 @@ pub fn hash_into(call: &Call, sketch: &mut Sketch, values: Values) -> Result<()>
         if hasher.function() != function {
             *hasher = new_hasher()?;
         }
-        let mut add =
-            |value: Datum| hasher.hash_unless_skipped(&value).map(|hash| sketch.add_hashes(hash));
+        let mut add = |value: Datum<'_>| {
+            hasher.hash_unless_skipped(value).map(|hash| sketch.add_hashes(hash))
+        };
         match values {
-            Values::One(_) => call.nullable(place).copied().map_or(Ok(()), add),
-            Values::Elements(_) => array_values(call.nullable(place)).try_for_each(&mut add),
+            Values::One(_) => call.value(index)?.map_or(Ok(()), add),
+            Values::Elements(_) => array_values(call, index)?.try_for_each(&mut add),
         }
     })
 }

@@ -2,14 +2,17 @@
 //!
 //! Uniting these gives the aggregate's own sketch, and a union is what Citus can distribute.
 
+use hll_sketch::AnySketch;
 use pgrx::pg_sys;
 
 use crate::error::{Error, Result, SqlState};
-use crate::pg::{Call, Datum, Type, export};
+use crate::pg::{Call, Context, Datum, Type, export};
 use crate::sketch::{self, Builder};
 use crate::value::Hasher;
 
-export!(hll_partial);
+export! {
+    hll_partial(BYTES, ANY) -> BYTES;
+}
 
 struct Site {
     builder: Builder,
@@ -17,27 +20,28 @@ struct Site {
     hasher: Option<Hasher>,
 }
 
-fn hll_partial(call: &Call) -> Result<Option<Datum>> {
+fn hll_partial(call: &Call) -> Result<Option<AnySketch<Context<'_>>>> {
     let name = call.nullable(0).map(Datum::keyword).unwrap_or_default();
     let new_site = || site(call, &name);
     call.with_cache(new_site, |site| {
         if site.builder.name() != name {
             *site = new_site()?;
         }
-        if call.nullable(1).is_none() && !site.builder.starts_on_null() {
+        let value = call.value(1)?;
+        if value.is_none() && !site.builder.starts_on_null() {
             return Ok(None);
         }
-        let params = site.builder.params(site.ty, &call.args_from(2))?;
-        let mut sketch = sketch::empty(params);
+        let params = site.builder.params(Some(site.ty), &call.args_from(2)?)?;
+        let mut sketch = sketch::empty(params, call.memory());
         let hash = match params.reduced().format.hash() {
-            None => call.nullable(1).map(|hash| hash.i64().cast_unsigned()),
+            None => value.map(|hash| hash.i64().cast_unsigned()),
             Some(function) => {
                 let hasher = Hasher::renew(&mut site.hasher, function, site.ty, call.collation())?;
-                call.nullable(1).map_or(Ok(None), |value| hasher.hash_unless_skipped(value))?
+                value.map_or(Ok(None), |value| hasher.hash_unless_skipped(value))?
             }
         };
         sketch.add_hashes(hash);
-        Ok(Some(sketch::store(&mut sketch)))
+        Ok(Some(sketch))
     })
 }
 
@@ -46,7 +50,7 @@ fn site(call: &Call, name: &str) -> Result<Site> {
     let types: Vec<Type> =
         (1..call.arg_count()).map(|index| call.arg_type(index)).collect::<Result<_>>()?;
     let fits = |builder: &Builder| {
-        let options: Vec<pg_sys::Oid> = types[1..].iter().map(|ty| ty.base().0).collect();
+        let options: Vec<pg_sys::Oid> = types[1..].iter().map(|ty| ty.base().oid()).collect();
         builder.option_types().starts_with(&options)
             && (*builder != Builder::HllAddAgg || types[0].is_hash())
     };

@@ -1,17 +1,21 @@
 //! postgresql-hll's functions that change the session's settings.
 
 use crate::error::{Error, Result};
-use crate::pg::{self, Call, Datum, export};
+use crate::pg::{Call, Datum, config, export};
 use crate::settings::{DEFAULT_NAMES, MAX_SPARSE, MAX_SPARSE_NAME, defaults, params};
 
-export!(hll_set_defaults, hll_set_max_sparse, hll_set_output_version);
+export! {
+    hll_set_defaults(WORD, WORD, WORD, WORD) -> ROW;
+    hll_set_max_sparse(WORD) -> WORD;
+    hll_set_output_version(WORD) -> WORD;
+}
 
-fn hll_set_defaults(call: &Call) -> Result<Datum> {
+fn hll_set_defaults(call: &Call) -> Result<Datum<'_>> {
     let old = defaults();
     // Checked together first, so that a bad call changes nothing.
-    params(&call.args_from(0))?;
+    params(&call.args_from(0)?)?;
     for (index, name) in DEFAULT_NAMES.into_iter().enumerate() {
-        pg::set_config(name, call.arg(index).i32().into());
+        config::set_config(name, call.arg(index).i32().into());
     }
     call.row(old)
 }
@@ -22,7 +26,7 @@ fn hll_set_max_sparse(call: &Call) -> Result<i32> {
         let message = format!("the sparse limit must be -1 or more, not {new}");
         return Err(Error::data(message, "Use -1 to store whichever form is smaller."));
     }
-    pg::set_config(MAX_SPARSE_NAME, new.into());
+    config::set_config(MAX_SPARSE_NAME, new.into());
     Ok(old)
 }
 

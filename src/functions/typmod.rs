@@ -6,11 +6,15 @@
 use hll_sketch::{Format, Params};
 
 use crate::error::{Error, Result};
-use crate::pg::{Array, Builtin, Call, Datum, export};
+use crate::pg::{Array, Call, Datum, Type, export};
 use crate::settings;
 use crate::sketch;
 
-export!(hll_typmod_in, hll_typmod_out, hll = apply);
+export! {
+    hll_typmod_in(ARRAY) -> WORD;
+    hll_typmod_out(WORD) -> CSTRING;
+    hll(BYTES, WORD) -> BYTES = apply;
+}
 
 /// Checks a sketch against a type modifier, if there is one.
 pub fn check(sketch: Params, typmod: i32) -> Result<()> {
@@ -49,25 +53,28 @@ fn describe(typmod: i32) -> String {
 }
 
 fn hll_typmod_in(call: &Call) -> Result<i32> {
-    let modifiers = Array::new(*call.arg(0));
+    let modifiers = Array::new(call.arg(0), call.memory());
     let count = modifiers.elements().count();
     if count > 4 {
         let message = format!("type hll takes at most 4 modifiers, not {count}");
         return Err(Error::parameter(message, "They are log2m, regwidth, expthresh and sparseon."));
     }
     // Saturated, so that a huge number is out of range rather than cut down into it.
-    let number =
-        |text: Datum| Builtin::INT8_IN.call(text).i64().clamp(i32::MIN.into(), i32::MAX.into());
+    let number = |text: Datum<'_>| {
+        Datum::parse(text.cstring(), Type::BIGINT, call.memory())
+            .i64()
+            .clamp(i32::MIN.into(), i32::MAX.into())
+    };
     let given: Vec<_> =
         modifiers.elements().map(|text| text.map(number).map(Datum::from)).collect();
     settings::params(&given).map(encode)
 }
 
-fn hll_typmod_out(call: &Call) -> Result<Datum> {
-    Ok(Datum::new_cstring(describe(call.arg(0).i32()).as_bytes()))
+fn hll_typmod_out(call: &Call) -> Result<Datum<'_>> {
+    Ok(Datum::new_cstring(describe(call.arg(0).i32()).as_bytes(), call.memory()))
 }
 
-fn apply(call: &Call) -> Result<Datum> {
+fn apply(call: &Call) -> Result<Datum<'_>> {
     check(sketch::view(call.arg(0))?.params().reduced(), call.arg(1).i32())?;
-    Ok(*call.arg(0))
+    Ok(call.arg(0))
 }

@@ -3,42 +3,53 @@
 //! The server removes rows in the order that it added them, which is all that a queue needs. A
 //! NULL is skipped on its way in and again on its way out.
 
-use hll_sketch::Sizes;
+use hll_sketch::{Sizes, Window};
 
 use crate::error::Result;
-use crate::pg::{self, Call, Context, Datum, export};
+use crate::pg::signature::Declared;
+use crate::pg::{self, AggregateState, Call, Context, Datum, export};
 use crate::sketch;
 
-export!(
-    hll_union_window_add = |call| add(call, Sizes::MustMatch),
-    hll_merge_window_add = |call| add(call, Sizes::Fold),
-    hll_window_remove,
-    hll_window_pack,
-);
-
-type Window = hll_sketch::Window<Context>;
-
-fn add(call: &Call, sizes: Sizes) -> Result<Datum> {
-    let push =
-        |window: &mut Window| call.nullable(1).map_or(Ok(()), |sketch| window.push(sketch.bytes()));
-    if let Some(window) = call.state(0) {
-        push(window)?;
-        return Ok(*call.arg(0));
-    }
-    let context = call.aggregate_context()?;
-    let mut window = Window::new_in(sizes, context);
-    push(&mut window)?;
-    Ok(context.keep(window))
+export! {
+    hll_union_window_add(QUEUE, BYTES) -> QUEUE = |call| add(call, Sizes::MustMatch);
+    hll_merge_window_add(QUEUE, BYTES) -> QUEUE = |call| add(call, Sizes::Fold);
+    hll_window_remove(QUEUE, BYTES) -> QUEUE;
+    hll_window_pack(QUEUE) -> BYTES;
 }
 
-fn hll_window_remove(call: &Call) -> Result<Option<Datum>> {
-    if let (Some(window), Some(_)) = (call.state::<Window>(0), call.nullable(1)) {
-        window.pop(pg::check_for_interrupts)?;
-    }
-    Ok(call.nullable(0).copied())
+struct Queue;
+
+impl AggregateState for Queue {
+    type In<'m> = Window<Context<'m>>;
 }
 
-fn hll_window_pack(call: &Call) -> Result<Option<Datum>> {
-    let Some(window) = call.state::<Window>(0) else { return Ok(None) };
-    Ok(window.union_in_any_format()?.as_mut().map(sketch::store))
+const QUEUE: Declared = Declared::state::<Queue>();
+
+fn add(call: &Call, sizes: Sizes) -> Result<Option<Datum<'_>>> {
+    let push = |window: &mut Window<Context<'_>>| {
+        call.nullable(1).map_or(Ok(()), |sketch| window.push(sketch.bytes()))
+    };
+    if call.with_state::<Queue, _>(push).transpose()?.is_some() {
+        return Ok(call.same_state());
+    }
+    let state = call.new_state::<Queue>(|memory| {
+        let mut window = Window::new_in(sizes, memory);
+        push(&mut window)?;
+        Ok(window)
+    });
+    state.map(Some)
+}
+
+fn hll_window_remove(call: &Call) -> Result<Option<Datum<'_>>> {
+    if call.word(1).is_some() {
+        call.with_state::<Queue, _>(|window| window.pop(pg::check_for_interrupts)).transpose()?;
+    }
+    Ok(call.same_state())
+}
+
+fn hll_window_pack(call: &Call) -> Result<Option<Datum<'_>>> {
+    let packed = call.with_state::<Queue, _>(|window| {
+        Ok(window.union_in_any_format()?.map(|mut union| sketch::store(&mut union, call.memory())))
+    });
+    packed.unwrap_or(Ok(None))
 }

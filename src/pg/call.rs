@@ -1,181 +1,292 @@
 //! One call of a SQL function: its arguments, its result and what it keeps between calls.
 
+use std::any::{Any, TypeId};
+use std::cell::Cell;
 use std::ptr;
 
-use pgrx::{PgMemoryContexts, pg_sys};
+use pgrx::{PgMemoryContexts, PgTupleDesc, pg_sys};
 
 use super::expr::{AggregateCall, Expr};
-use super::{Collation, Context, Datum, Type, version};
-use crate::error::{Error, Result, SqlState};
+use super::signature::{AggregateState, Declared, Signature, declared};
+use super::{Collation, Context, Datum, Error, IntoSql, Result, SqlState, Type, version};
 
-pub struct Call(pg_sys::FunctionCallInfo);
+/// A call in progress. Its arguments and its memory are borrowed from it, so none can outlive it.
+pub struct Call {
+    info: pg_sys::FunctionCallInfo,
+    signature: &'static Signature,
+    /// Whether a `&mut` to the cache or to the aggregate's state exists, of which there may be one.
+    is_cache_lent: Cell<bool>,
+    is_state_lent: Cell<bool>,
+}
+
+/// What a call site, one mention of a function in a query, keeps in `fn_extra`.
+#[derive(Default)]
+struct Site {
+    /// The actual types of the first arguments, where they are polymorphic and have been looked up.
+    types: [Option<Type>; 6],
+    cache: Option<(TypeId, Box<dyn Any + Send>)>,
+}
+
+/// The aggregate that a transition or combine function is being called for.
+pub struct Served {
+    pub aggregate: pg_sys::Oid,
+    /// The type that is aggregated.
+    pub first_type: Option<Type>,
+}
 
 impl Call {
     /// # Safety
     ///
-    /// `info` must describe a call that outlasts the result.
-    pub(super) unsafe fn new(info: pg_sys::FunctionCallInfo) -> Self {
-        Self(info)
+    /// `info` must describe a call that outlasts the result, with arguments as in `signature`.
+    #[inline(always)]
+    pub(super) unsafe fn new(
+        info: pg_sys::FunctionCallInfo,
+        signature: &'static Signature,
+    ) -> Self {
+        Self { info, signature, is_cache_lent: Cell::new(false), is_state_lent: Cell::new(false) }
+    }
+
+    /// Runs `function`, and turns what it returns into a datum.
+    #[inline(always)]
+    pub fn apply<'c, T: IntoSql<'c>>(
+        &'c self,
+        function: impl FnOnce(&'c Self) -> Result<T>,
+    ) -> Result<Option<Datum<'c>>> {
+        Ok(function(self)?.into_sql(self.memory()))
     }
 
     #[inline(always)]
-    pub(super) fn finish(&self, result: Option<Datum>) -> pg_sys::Datum {
-        result.map_or_else(
-            || {
-                // SAFETY: the call is in progress.
-                unsafe { (*self.0).isnull = true };
-                pg_sys::Datum::null()
-            },
-            Datum::raw,
-        )
+    pub(super) fn finish(&self, result: Option<Datum<'_>>) -> pg_sys::Datum {
+        let Some(result) = result else {
+            // SAFETY: the call is in progress.
+            unsafe { (*self.info).isnull = true };
+            return pg_sys::Datum::null();
+        };
+        let is_as_declared = match self.signature.result {
+            Declared::Value(ty) => ty.is_by_value() || ty == result.ty(),
+            Declared::State(_) => result.ty() == Type::STATE,
+            Declared::Any | Declared::Message => false,
+        };
+        assert!(is_as_declared, "the result has its declared type");
+        result.raw()
+    }
+
+    /// The memory context for the result, which the server keeps until it has used that result.
+    #[inline(always)]
+    pub fn memory(&self) -> Context<'_> {
+        // SAFETY: the server does not reset the current context during a call.
+        unsafe { Context::current() }
     }
 
     #[inline(always)]
     pub fn arg_count(&self) -> usize {
         // SAFETY: the call is in progress.
-        unsafe { (*self.0).nargs as usize }
+        unsafe { (*self.info).nargs as usize }
     }
 
-    /// An argument, unless it is NULL or was not passed.
+    /// The 64 bits of an argument, unless it is NULL or was not passed.
     #[inline(always)]
-    pub fn nullable(&self, index: usize) -> Option<&Datum> {
-        // SAFETY: the arguments follow the header, and `Datum` is transparent.
+    pub fn word(&self, index: usize) -> Option<i64> {
+        // SAFETY: the arguments follow the header.
         let args = unsafe {
-            std::slice::from_raw_parts(
-                (&raw const (*self.0).args).cast::<pg_sys::NullableDatum>(),
-                self.arg_count(),
-            )
+            let first = (&raw const (*self.info).args).cast::<pg_sys::NullableDatum>();
+            std::slice::from_raw_parts(first, self.arg_count())
         };
-        args.get(index).filter(|arg| !arg.isnull).map(|arg| Datum::from_ref(&arg.value))
+        args.get(index).filter(|arg| !arg.isnull).map(|arg| arg.value.value() as i64)
+    }
+
+    /// An argument whose type is declared, unless it is NULL or was not passed.
+    #[inline(always)]
+    pub fn nullable(&self, index: usize) -> Option<Datum<'_>> {
+        let Declared::Value(ty) = self.signature.arg(index) else {
+            panic!("the argument has a declared type")
+        };
+        // SAFETY: the declaration gives the type.
+        self.word(index).map(|word| unsafe { Datum::from_word(word, ty) })
     }
 
     /// An argument of a STRICT function.
     #[inline(always)]
-    pub fn arg(&self, index: usize) -> &Datum {
+    pub fn arg(&self, index: usize) -> Datum<'_> {
         self.nullable(index).expect("the SQL declaration is STRICT and has this argument")
     }
 
-    /// The arguments from `first` on.
-    pub fn args_from(&self, first: usize) -> Vec<Option<Datum>> {
-        (first..self.arg_count()).map(|index| self.nullable(index).copied()).collect()
-    }
-
-    /// The actual type of a polymorphic argument.
-    pub fn arg_type(&self, index: usize) -> Result<Type> {
-        // SAFETY: the call is in progress, and the function accepts a null `flinfo`.
-        match unsafe { pg_sys::get_fn_expr_argtype((*self.0).flinfo, index as i32) } {
-            pg_sys::InvalidOid => Err(Error::new(
-                SqlState::ERRCODE_INDETERMINATE_DATATYPE,
-                format!("could not determine the type of argument {}", index + 1),
-                "Call the function from a SQL expression.",
-            )),
-            oid => Ok(Type(oid)),
-        }
-    }
-
-    pub fn collation(&self) -> Collation {
-        // SAFETY: the call is in progress.
-        Collation(unsafe { (*self.0).fncollation })
-    }
-
-    /// Runs `body` on what this call site keeps in `fn_extra`, which `init` makes the first time.
-    ///
-    /// A function must always ask for the same `T`.
+    /// An argument that may be polymorphic, unless it is NULL or was not passed.
     #[inline(always)]
-    pub fn with_cache<T: 'static, R>(
-        &self,
-        init: impl FnOnce() -> Result<T>,
-        body: impl FnOnce(&mut T) -> Result<R>,
-    ) -> Result<R> {
-        // SAFETY: `fn_extra` is this function's alone, and lives as long as `fn_mcxt`.
-        unsafe {
-            let site = (*self.0).flinfo;
-            if site.is_null() || (*site).fn_extra.is_null() {
-                return self.fill_cache(init, body);
-            }
-            body(&mut *(*site).fn_extra.cast::<T>())
+    pub fn value(&self, index: usize) -> Result<Option<Datum<'_>>> {
+        if self.signature.arg(index) != Declared::Any {
+            return Ok(self.nullable(index));
         }
+        let Some(word) = self.word(index) else { return Ok(None) };
+        // SAFETY: the call site gives the type.
+        Ok(Some(unsafe { Datum::from_word(word, self.arg_type(index)?) }))
+    }
+
+    /// The arguments from `first` on.
+    pub fn args_from(&self, first: usize) -> Result<Vec<Option<Datum<'_>>>> {
+        (first..self.arg_count()).map(|index| self.value(index)).collect()
+    }
+
+    /// The actual type of an argument. It is looked up once for each call site.
+    #[inline(always)]
+    pub fn arg_type(&self, index: usize) -> Result<Type> {
+        // SAFETY: the site is live, and its cache, which may be lent, is not touched.
+        let known = self.site().and_then(|site| unsafe { *(*site).types.get(index)? });
+        known.map_or_else(|| self.look_up_type(index), Ok)
     }
 
     #[cold]
     #[inline(never)]
-    fn fill_cache<T: 'static, R>(
+    fn look_up_type(&self, index: usize) -> Result<Type> {
+        // SAFETY: the call is in progress, and the function accepts a null `flinfo`.
+        let oid = unsafe { pg_sys::get_fn_expr_argtype((*self.info).flinfo, index as i32) };
+        if oid == pg_sys::InvalidOid {
+            return Err(Error::new(
+                SqlState::ERRCODE_INDETERMINATE_DATATYPE,
+                format!("could not determine the type of argument {}", index + 1),
+                "Call the function from a SQL expression.",
+            ));
+        }
+        let ty = Type::of(oid);
+        // SAFETY: as in `arg_type`.
+        if let Some(known) = self.site().and_then(|site| unsafe { (*site).types.get_mut(index) }) {
+            *known = Some(ty);
+        }
+        Ok(ty)
+    }
+
+    pub fn collation(&self) -> Collation {
+        // SAFETY: the call is in progress.
+        Collation(unsafe { (*self.info).fncollation })
+    }
+
+    /// The call site's own memory. A direct call from C has no call site.
+    #[inline(always)]
+    fn site(&self) -> Option<*mut Site> {
+        #[cold]
+        #[inline(never)]
+        fn new_site(memory: pg_sys::MemoryContext) -> *mut Site {
+            PgMemoryContexts::For(memory).leak_and_drop_on_delete(Site::default())
+        }
+        // SAFETY: `fn_extra` is this function's alone, and lives as long as `fn_mcxt`.
+        let function = unsafe { (*self.info).flinfo.as_mut()? };
+        if function.fn_extra.is_null() {
+            function.fn_extra = new_site(function.fn_mcxt).cast();
+        }
+        Some(function.fn_extra.cast())
+    }
+
+    /// Runs `body` on a value that the call site keeps, which `init` makes the first time.
+    #[inline(always)]
+    pub fn with_cache<T: Send + 'static, R>(
         &self,
         init: impl FnOnce() -> Result<T>,
         body: impl FnOnce(&mut T) -> Result<R>,
     ) -> Result<R> {
-        let mut fresh = init()?;
-        // SAFETY: as in `with_cache`. A direct call from C has no call site to keep anything in.
-        unsafe {
-            let Some(site) = (*self.0).flinfo.as_mut() else { return body(&mut fresh) };
-            let kept = PgMemoryContexts::For(site.fn_mcxt).leak_and_drop_on_delete(fresh);
-            site.fn_extra = kept.cast();
-            body(&mut *kept)
-        }
+        assert!(!self.is_cache_lent.replace(true), "the cache is lent once at a time");
+        let mut without_site = None;
+        // SAFETY: the site is live, and the flag rules out a second reference to its cache.
+        let cache = self.site().map_or(&mut without_site, |site| unsafe { &mut (*site).cache });
+        let kept = match cache {
+            Some((id, kept)) if *id == TypeId::of::<T>() => kept,
+            _ => fill_cache(cache, init)?,
+        };
+        // SAFETY: the id says that the box holds a `T`.
+        let result = body(unsafe { &mut *ptr::from_mut(&mut **kept).cast::<T>() });
+        self.is_cache_lent.set(false);
+        result
     }
 
-    /// The context in which the calling aggregate keeps its states.
-    pub fn aggregate_context(&self) -> Result<Context> {
-        let mut context = ptr::null_mut();
-        // SAFETY: the call is in progress, and the context outlives every state made in it.
-        unsafe {
-            if pg_sys::AggCheckCallContext(self.0, &mut context) != 0 {
-                return Ok(Context::from_raw(context));
-            }
-        }
-        Err(Error::new(
-            SqlState::ERRCODE_FEATURE_NOT_SUPPORTED,
-            "an hll support function was called outside an aggregate",
-            "Call the aggregate itself, such as hll_add_agg or hll_union_agg.",
-        ))
-    }
-
-    /// The state in an argument of type `internal`, which [`Context::keep`] made from a `T`.
+    /// Runs `body` on the aggregate's state, the first argument. Gives `None` if that is NULL.
     #[inline(always)]
-    #[allow(clippy::mut_from_ref, reason = "the state is not part of the call")]
-    pub fn state<T>(&self, index: usize) -> Option<&mut T> {
-        // SAFETY: the aggregate's declaration pairs functions that agree on `T`, and the executor
-        // never passes one state as two arguments.
-        self.nullable(index).and_then(|state| unsafe { state.raw().cast_mut_ptr::<T>().as_mut() })
+    pub fn with_state<S: AggregateState, R>(
+        &self,
+        body: impl for<'m> FnOnce(&mut S::In<'m>) -> R,
+    ) -> Option<R> {
+        assert!(self.signature.arg(0) == Declared::state::<S>(), "the state has its declared type");
+        let state = self.word(0)? as usize as *mut S::In<'_>;
+        assert!(!self.is_state_lent.replace(true), "the state is lent once at a time");
+        // SAFETY: by the declaration, `new_state` made this state. `body` must accept any lifetime,
+        // so it can put nothing into the state that the aggregate's memory would outlive.
+        let result = body(unsafe { &mut *state });
+        self.is_state_lent.set(false);
+        Some(result)
     }
 
-    /// An input function's result. An error is only recorded if the caller asked to go on.
-    pub fn softly(&self, result: Result<Datum>) -> Result<Datum> {
+    /// The state that came in, as the result of a transition function.
+    #[inline(always)]
+    pub fn same_state(&self) -> Option<Datum<'_>> {
+        assert!(self.signature.arg(0) == self.signature.result, "the function returns its state");
+        // SAFETY: nothing can read a datum of this type.
+        self.word(0).map(|state| unsafe { Datum::from_word(state, Type::STATE) })
+    }
+
+    /// A group's first state, which `make` builds in the calling aggregate's memory context.
+    pub fn new_state<S: AggregateState>(
+        &self,
+        make: impl for<'m> FnOnce(Context<'m>) -> Result<S::In<'m>>,
+    ) -> Result<Datum<'_>> {
+        assert!(self.signature.result == Declared::state::<S>(), "the state has its declared type");
+        let mut context = ptr::null_mut();
+        // SAFETY: the call is in progress.
+        if unsafe { pg_sys::AggCheckCallContext(self.info, &mut context) } == 0 {
+            return Err(Error::new(
+                SqlState::ERRCODE_FEATURE_NOT_SUPPORTED,
+                "an hll support function was called outside an aggregate",
+                "Call the aggregate itself, such as hll_add_agg or hll_union_agg.",
+            ));
+        }
+        // SAFETY: the server keeps the context for as long as it passes the state on.
+        unsafe {
+            let memory = Context::from_raw(context);
+            Ok(Datum::from_raw(ptr::from_mut(memory.leak(make(memory)?)), Type::STATE))
+        }
+    }
+
+    /// An input function's result. An error is only recorded if the caller asked to go on after
+    /// one, as `COPY … ON_ERROR ignore` does.
+    pub fn softly<'c>(&self, result: Result<Datum<'c>>) -> Result<Option<Datum<'c>>> {
         match result {
             // SAFETY: the call is in progress.
-            Err(error) if unsafe { version::save_soft_error((*self.0).context, &error) } => {
-                Ok(0.into())
+            Err(error) if unsafe { version::save_soft_error((*self.info).context, &error) } => {
+                Ok(None)
             }
-            result => result,
+            result => result.map(Some),
         }
     }
 
-    /// Hands this call of an input function to `bigint`'s, soft errors and all.
-    pub fn read_bigint(&self) -> Datum {
+    /// Hands this call of an input function to `bigint`'s, which also deals with soft errors.
+    pub fn read_bigint(&self) -> i64 {
+        assert!(self.arg(0).ty() == Type::CSTRING, "this is an input function");
         // SAFETY: the call is in progress, and its first argument is a `cstring`.
-        Datum::from_raw(unsafe { pg_sys::int8in(self.0) })
+        unsafe { pg_sys::int8in(self.info).value() as i64 }
     }
 
-    /// The call of the aggregate that this function serves, unless that is a window function.
-    pub fn aggregate(&self) -> Option<AggregateCall> {
+    /// The aggregate that this function is being called for. `None` in a window function.
+    pub fn served(&self) -> Option<Served> {
         // SAFETY: the call is in progress, and the server gives null or an expression.
-        unsafe { Expr::new(pg_sys::AggGetAggref(self.0)) }.aggregate()
+        let AggregateCall { function, first_type, .. } =
+            unsafe { Expr::new(pg_sys::AggGetAggref(self.info)) }.aggregate()?;
+        Some(Served { aggregate: function, first_type })
     }
 
-    /// For a final function: the aggregate's arguments after the first, if they can be known.
+    /// For a final function: the aggregate's arguments after the first, if they can be known
+    /// without a row. `could_be_it` picks the aggregate's calls out of a window's.
     pub fn fixed_options(
         &self,
         could_be_it: impl Fn(pg_sys::Oid) -> bool,
-    ) -> Option<Vec<Option<Datum>>> {
-        // SAFETY: the call is in progress.
-        unsafe { super::call_site::fixed_options(self.0, could_be_it) }
+    ) -> Option<Vec<Option<Datum<'_>>>> {
+        // SAFETY: the call is in progress, and the values last until it returns.
+        unsafe { super::call_site::fixed_options(self.info, could_be_it) }
     }
 
     /// Consumes what is left of the message that a receive function was given.
     pub fn take_message(&self) -> &[u8] {
-        // SAFETY: a receive function's first argument is a `StringInfo`.
+        assert!(self.signature.arg(0) == declared::MESSAGE, "this is a receive function");
+        let Some(message) = self.word(0) else { return &[] };
+        // SAFETY: by the declaration, the argument is a `StringInfo`.
         unsafe {
-            let message = &mut *self.arg(0).raw().cast_mut_ptr::<pg_sys::StringInfoData>();
+            let message = &mut *(message as usize as *mut pg_sys::StringInfoData);
             let start = std::mem::replace(&mut message.cursor, message.len);
             std::slice::from_raw_parts(
                 message.data.add(start as usize).cast(),
@@ -184,14 +295,18 @@ impl Call {
         }
     }
 
-    /// The row that a function with OUT parameters returns. The fields have the declared types.
-    pub fn row<const N: usize>(&self, fields: [Datum; N]) -> Result<Datum> {
+    /// The row that a function with OUT parameters returns, all of which are passed by value.
+    pub fn row<const N: usize>(&self, fields: [Datum<'_>; N]) -> Result<Datum<'_>> {
         let mut descriptor = ptr::null_mut();
-        // SAFETY: the call is in progress, and the row is built only if it has `N` fields.
+        // SAFETY: the call is in progress. The row is built only if it has `N` fields, none of
+        // which the server would follow as a pointer.
         unsafe {
-            let class = pg_sys::get_call_result_type(self.0, ptr::null_mut(), &mut descriptor);
-            if class != pg_sys::TypeFuncClass::TYPEFUNC_COMPOSITE || (*descriptor).natts != N as i32
-            {
+            let class = pg_sys::get_call_result_type(self.info, ptr::null_mut(), &mut descriptor);
+            let fits = class == pg_sys::TypeFuncClass::TYPEFUNC_COMPOSITE && {
+                let described = PgTupleDesc::from_pg_unchecked(descriptor);
+                described.len() == N && described.iter().all(|field| field.attbyval)
+            };
+            if !fits {
                 return Err(Error::new(
                     SqlState::ERRCODE_FEATURE_NOT_SUPPORTED,
                     format!("the function is not declared to return a row of {N} fields"),
@@ -202,19 +317,16 @@ impl Call {
             let descriptor = pg_sys::BlessTupleDesc(descriptor);
             let tuple =
                 pg_sys::heap_form_tuple(descriptor, values.as_mut_ptr(), nulls.as_mut_ptr());
-            Ok(Datum::from_raw(pg_sys::HeapTupleHeaderGetDatum((*tuple).t_data)))
+            Ok(Datum::from_raw(pg_sys::HeapTupleHeaderGetDatum((*tuple).t_data), Type::RECORD))
         }
     }
 }
 
-/// A call of `site`, in the current memory context, with room for `count` arguments.
-pub(super) fn new_info(site: *mut pg_sys::FmgrInfo, count: usize) -> pg_sys::FunctionCallInfo {
-    let size =
-        size_of::<pg_sys::FunctionCallInfoBaseData>() + count * size_of::<pg_sys::NullableDatum>();
-    // SAFETY: zeros are a call with nothing filled in.
-    unsafe {
-        let info: pg_sys::FunctionCallInfo = pg_sys::palloc0(size).cast();
-        ((*info).flinfo, (*info).nargs) = (site, count as i16);
-        info
-    }
+#[cold]
+#[inline(never)]
+fn fill_cache<T: Send + 'static>(
+    cache: &mut Option<(TypeId, Box<dyn Any + Send>)>,
+    init: impl FnOnce() -> Result<T>,
+) -> Result<&mut Box<dyn Any + Send>> {
+    Ok(&mut cache.insert((TypeId::of::<T>(), Box::new(init()?))).1)
 }

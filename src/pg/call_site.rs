@@ -4,22 +4,28 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, NodeTag, Oid, Plan};
 
-use super::expr::{Expr, downcast, members};
+use super::expr::Expr;
+use super::list::{downcast, members};
 use super::{Datum, try_raw};
 
-/// The values of the arguments after the first, in the call that `context` is finishing. There are
-/// none if they depend on the row, or if a window has several calls that `could_be_it` and differ.
+/// The values of the arguments after the first, in the aggregate call that is being finished.
+///
+/// `None` if they depend on the row. A window does not say which of its calls it is finishing, so
+/// there this is also `None` unless all the calls that `could_be_it` have the same such arguments.
 ///
 /// # Safety
 ///
-/// `info` must be that of a final function's call in progress.
-pub(super) unsafe fn fixed_options(
+/// `info` must be that of a call in progress, and the values must not be used after it.
+pub(super) unsafe fn fixed_options<'c>(
     info: pg_sys::FunctionCallInfo,
     could_be_it: impl Fn(Oid) -> bool,
-) -> Option<Vec<Option<Datum>>> {
+) -> Option<Vec<Option<Datum<'c>>>> {
     // SAFETY: the caller's promise, and each tag is paired with its struct.
     unsafe {
-        let node = (*info).context.cast::<pg_sys::PlanState>().as_ref()?;
+        if pg_sys::AggCheckCallContext(info, ptr::null_mut()) == 0 {
+            return None;
+        }
+        let node = &*(*info).context.cast::<pg_sys::PlanState>();
         let options =
             match downcast::<pg_sys::WindowAggState, _>((*info).context, NodeTag::T_WindowAggState)
             {
@@ -41,17 +47,18 @@ pub(super) unsafe fn fixed_options(
                 }
             };
         let evaluate = |option: Expr| {
-            let is_fixed = !option.reads_row() && !pg_sys::contain_subplans(option.raw());
+            let is_fixed = !option.reads_row() && !option.has_subplans();
             let state = is_fixed.then(|| pg_sys::ExecInitExpr(option.raw(), ptr::null_mut()))?;
             let (run, mut is_null) = ((*state).evalfunc?, false);
             let value = try_raw(|| run(state, node.ps_ExprContext, &mut is_null));
-            Some((!is_null).then_some(Datum::from_raw(value)))
+            Some((!is_null).then(|| Datum::from_raw(value, option.ty())))
         };
         options.into_iter().map(evaluate).collect()
     }
 }
 
-/// A Finalize Aggregate has only a column of partial states, which this follows down the plan.
+/// The arguments that the query wrote. In a Finalize Aggregate the call has only a column of partial
+/// states, so this follows that column down the plan to the node that computes it.
 unsafe fn original_args(call: Expr, mut plan: *mut Plan) -> Option<Vec<Expr>> {
     // SAFETY: the callers pass an Aggregate node and one of its calls. Each tag is paired with its struct.
     unsafe {

@@ -1,16 +1,20 @@
-//! What the catalogs say about types, and calls of the functions that they name.
+//! What the catalogs say about types and collations.
 
 use std::ffi::CStr;
 use std::fmt;
 
 use pgrx::pg_sys::{self, Oid};
 
-use super::Datum;
-
+/// A SQL type, with the way that its values are passed.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Type(pub Oid);
+pub struct Type {
+    oid: Oid,
+    /// `pg_type.typlen` and `pg_type.typbyval`.
+    len: i16,
+    is_by_value: bool,
+}
 
-/// How a type's values are passed.
+/// How a type's values are passed. The numbers are lengths in bytes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Layout {
     ByValue(usize),
@@ -20,12 +24,14 @@ pub enum Layout {
 }
 
 impl Layout {
-    /// The length as the catalogs have it.
-    pub fn len(self) -> i32 {
-        match self {
-            Self::ByValue(len) | Self::ByReference(len) => len as i32,
-            Self::Varlena => -1,
-            Self::CString => -2,
+    /// From the two columns that `pg_type` and `pg_attribute` have for it.
+    #[inline(always)]
+    pub fn new(len: i16, is_by_value: bool) -> Self {
+        match len {
+            -1 => Self::Varlena,
+            -2 => Self::CString,
+            len if is_by_value => Self::ByValue(len as usize),
+            len => Self::ByReference(len as usize),
         }
     }
 }
@@ -41,50 +47,84 @@ pub enum Shape {
 }
 
 impl Type {
-    /// For where the type makes no difference.
-    pub const UNKNOWN: Self = Self(pg_sys::UNKNOWNOID);
+    pub const BOOLEAN: Self = Self::built_in(pg_sys::BOOLOID, 1);
+    pub const INTEGER: Self = Self::built_in(pg_sys::INT4OID, 4);
+    pub const BIGINT: Self = Self::built_in(pg_sys::INT8OID, 8);
+    pub const FLOAT8: Self = Self::built_in(pg_sys::FLOAT8OID, 8);
+    pub const BYTEA: Self = Self::built_in(pg_sys::BYTEAOID, -1);
+    pub const TEXT: Self = Self::built_in(pg_sys::TEXTOID, -1);
+    pub const NUMERIC: Self = Self::built_in(pg_sys::NUMERICOID, -1);
+    pub const JSONB: Self = Self::built_in(pg_sys::JSONBOID, -1);
+    pub const RECORD: Self = Self::built_in(pg_sys::RECORDOID, -1);
+    pub const ANY_ARRAY: Self = Self::built_in(pg_sys::ANYARRAYOID, -1);
+    pub const SMALLINT_ARRAY: Self = Self::built_in(pg_sys::INT2ARRAYOID, -1);
+    pub const BIGINT_ARRAY: Self = Self::built_in(pg_sys::INT8ARRAYOID, -1);
+    pub const CSTRING: Self = Self::built_in(pg_sys::CSTRINGOID, -2);
+    /// Marks the datum of an aggregate's state. No type in the catalog equals it.
+    pub(super) const STATE: Self = Self { oid: pg_sys::InvalidOid, len: 0, is_by_value: false };
+
+    const fn built_in(oid: Oid, len: i16) -> Self {
+        Self { oid, len, is_by_value: len > 0 }
+    }
+
+    /// Looks a type up. An OID that names none is an error.
+    pub fn of(oid: Oid) -> Self {
+        // SAFETY: the call takes any OID, and raises an error rather than return null.
+        let entry = unsafe { &*pg_sys::lookup_type_cache(oid, 0) };
+        Self { oid, len: entry.typlen, is_by_value: entry.typbyval }
+    }
+
+    #[inline(always)]
+    pub fn oid(self) -> Oid {
+        self.oid
+    }
+
+    #[inline(always)]
+    pub fn layout(self) -> Layout {
+        Layout::new(self.len, self.is_by_value)
+    }
+
+    #[inline(always)]
+    pub fn is_by_value(self) -> bool {
+        self.is_by_value
+    }
+
+    /// `pg_type.typlen`.
+    #[inline(always)]
+    pub fn len(self) -> i32 {
+        self.len.into()
+    }
+
+    pub fn is_built_in(self) -> bool {
+        self.oid.to_u32() < pg_sys::FirstGenbkiObjectId
+    }
 
     /// The type under any domains.
     pub fn base(self) -> Self {
-        // SAFETY: it takes any OID.
-        Self(unsafe { pg_sys::getBaseType(self.0) })
+        // SAFETY: the call takes any OID.
+        if self.is_built_in() { self } else { Self::of(unsafe { pg_sys::getBaseType(self.oid) }) }
     }
 
-    /// The server keeps an entry, once made, for the life of the backend.
-    pub(super) fn cached(self, wanted: u32) -> &'static mut pg_sys::TypeCacheEntry {
-        // SAFETY: it raises an error rather than return null.
-        unsafe { &mut *pg_sys::lookup_type_cache(self.0, wanted as i32) }
-    }
-
-    pub fn layout(self) -> Layout {
-        let entry = self.cached(0);
-        Self::layout_of(entry.typlen, entry.typbyval)
-    }
-
-    /// From the two columns that the catalogs have for it.
-    pub fn layout_of(len: i16, is_by_value: bool) -> Layout {
-        match len {
-            -1 => Layout::Varlena,
-            -2 => Layout::CString,
-            len if is_by_value => Layout::ByValue(len as usize),
-            len => Layout::ByReference(len as usize),
-        }
+    /// The type's entry in the type cache, which the server keeps for the life of the backend.
+    pub(super) fn cached(self, wanted: u32) -> *mut pg_sys::TypeCacheEntry {
+        // SAFETY: the call raises an error rather than return null.
+        unsafe { pg_sys::lookup_type_cache(self.oid, wanted as i32) }
     }
 
     pub fn shape(self) -> Shape {
-        // SAFETY: these take any OID.
+        // SAFETY: these calls take any OID, and the cache's entry is live.
         unsafe {
-            let element = pg_sys::get_element_type(self.0);
-            match self.cached(0).typtype as u8 {
-                _ if element != pg_sys::InvalidOid => Shape::Array(Self(element)),
-                _ if self.0 == pg_sys::RECORDOID => Shape::Row,
+            let element = pg_sys::get_element_type(self.oid);
+            match (*self.cached(0)).typtype as u8 {
+                _ if element != pg_sys::InvalidOid => Shape::Array(Self::of(element)),
+                _ if self == Self::RECORD => Shape::Row,
                 b'c' => Shape::Row,
                 b'e' => Shape::Enum,
                 b'r' => {
-                    let collation = Collation(pg_sys::get_range_collation(self.0));
-                    Shape::Ranges(Self(pg_sys::get_range_subtype(self.0)), collation)
+                    let collation = Collation(pg_sys::get_range_collation(self.oid));
+                    Shape::Ranges(Self::of(pg_sys::get_range_subtype(self.oid)), collation)
                 }
-                b'm' => super::version::range_of_multirange(self).shape(),
+                b'm' => Self::of(super::version::range_of_multirange(self.oid)).shape(),
                 _ => Shape::Scalar,
             }
         }
@@ -92,87 +132,76 @@ impl Type {
 
     /// Whether DISTINCT works on the type.
     pub fn has_equality(self) -> bool {
-        self.cached(pg_sys::TYPECACHE_EQ_OPR).eq_opr != pg_sys::InvalidOid
+        // SAFETY: the cache's entry is live.
+        unsafe { (*self.cached(pg_sys::TYPECACHE_EQ_OPR)).eq_opr != pg_sys::InvalidOid }
+    }
+
+    /// Whether a comparison of the type's values needs a collation.
+    pub fn is_collatable(self) -> bool {
+        // SAFETY: the cache's entry is live.
+        unsafe { (*self.cached(0)).typcollation != pg_sys::InvalidOid }
     }
 
     pub fn is_citext(self) -> bool {
-        let function = self.cached(pg_sys::TYPECACHE_HASH_PROC).hash_proc;
-        // SAFETY: it takes any OID, and gives null or a string.
+        // SAFETY: the cache's entry is live. The call takes any OID, and gives null or a string.
         unsafe {
-            pg_sys::get_func_name(function)
-                .as_ref()
-                .is_some_and(|name| CStr::from_ptr(name) == c"citext_hash")
+            let name = pg_sys::get_func_name((*self.cached(pg_sys::TYPECACHE_HASH_PROC)).hash_proc);
+            !name.is_null() && CStr::from_ptr(name) == c"citext_hash"
         }
     }
 
     /// Whether the type has a 64-bit hash function that is not `bigint`'s, which folds to 32 bits.
     pub fn has_extended_hash(self) -> bool {
-        let function =
-            &self.cached(pg_sys::TYPECACHE_HASH_EXTENDED_PROC_FINFO).hash_extended_proc_finfo;
-        let folding = &Self(pg_sys::INT8OID)
-            .cached(pg_sys::TYPECACHE_HASH_EXTENDED_PROC_FINFO)
-            .hash_extended_proc_finfo;
-        function.fn_oid != pg_sys::InvalidOid
-            && function.fn_addr.map(|f| f as usize) != folding.fn_addr.map(|f| f as usize)
+        let [own, folding] = [self, Self::BIGINT].map(|ty| {
+            let entry = ty.cached(pg_sys::TYPECACHE_HASH_EXTENDED_PROC_FINFO);
+            // SAFETY: the cache's entry is live.
+            unsafe { (*entry).hash_extended_proc_finfo }
+        });
+        own.fn_oid != pg_sys::InvalidOid
+            && own.fn_addr.map(|f| f as usize) != folding.fn_addr.map(|f| f as usize)
     }
 
-    pub fn extended_hash(self, value: Datum, collation: Collation) -> i64 {
-        let function =
-            &mut self.cached(pg_sys::TYPECACHE_HASH_EXTENDED_PROC_FINFO).hash_extended_proc_finfo;
-        assert!(function.fn_oid != pg_sys::InvalidOid, "the type has no extended hash function");
-        // SAFETY: the function takes a value of this type and a seed.
-        Datum::from_raw(unsafe {
-            pg_sys::FunctionCall2Coll(function, collation.0, value.raw(), 0.into())
-        })
-        .i64()
-    }
-
-    /// The function that gives a value's binary form, as a `bytea`.
-    pub fn send_function(self) -> Builtin {
+    /// The function that gives a value's binary form. A type that has none is an error.
+    pub fn send_function(self) -> Oid {
         let (mut function, mut is_varlena) = (pg_sys::InvalidOid, false);
-        // SAFETY: both places can be written.
-        unsafe { pg_sys::getTypeBinaryOutputInfo(self.0, &mut function, &mut is_varlena) };
-        Builtin(function)
+        // SAFETY: both results can be written.
+        unsafe { pg_sys::getTypeBinaryOutputInfo(self.oid, &mut function, &mut is_varlena) };
+        function
+    }
+
+    /// The function that gives a value's text form.
+    pub(super) fn output_function(self) -> Oid {
+        let (mut function, mut is_varlena) = (pg_sys::InvalidOid, false);
+        // SAFETY: both results can be written.
+        unsafe { pg_sys::getTypeOutputInfo(self.oid, &mut function, &mut is_varlena) };
+        function
     }
 
     /// Whether this is one of the extension's own types, `hll` and `hll_hashval`.
     pub fn is_ours(self) -> bool {
-        super::function::our_symbol(self.base().output_function().0).is_some()
+        !self.is_built_in() && super::function::our_symbol(self.base().output_function()).is_some()
     }
 
     /// Whether this is `hll_hashval`.
     pub fn is_hash(self) -> bool {
-        self.is_ours() && matches!(self.layout(), Layout::ByValue(_))
+        self.is_ours() && self.is_by_value
     }
 
-    /// The types of a named row type's fields. An anonymous row has none.
+    /// The types of a named row type's fields. `None` for `record`, which does not name them.
     pub fn fields(self) -> Option<Vec<Self>> {
-        // SAFETY: it gives a descriptor that must be released, which the wrapper does.
-        let described = (self.0 != pg_sys::RECORDOID).then(|| unsafe {
-            pgrx::PgTupleDesc::from_pg(pg_sys::lookup_rowtype_tupdesc(self.0, -1))
+        // SAFETY: the call gives a descriptor that must be released, which the wrapper does.
+        let described = (self != Self::RECORD).then(|| unsafe {
+            pgrx::PgTupleDesc::from_pg(pg_sys::lookup_rowtype_tupdesc(self.oid, -1))
         })?;
-        Some(
-            described
-                .iter()
-                .filter(|field| !field.attisdropped)
-                .map(|field| Self(field.atttypid))
-                .collect(),
-        )
-    }
-
-    /// The function that gives a value's text form, as a `cstring`.
-    pub fn output_function(self) -> Builtin {
-        let (mut function, mut is_varlena) = (pg_sys::InvalidOid, false);
-        // SAFETY: both places can be written.
-        unsafe { pg_sys::getTypeOutputInfo(self.0, &mut function, &mut is_varlena) };
-        Builtin(function)
+        let kept = described.iter().filter(|field| !field.attisdropped);
+        Some(kept.map(|field| Self::of(field.atttypid)).collect())
     }
 }
 
 impl fmt::Display for Type {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // SAFETY: it gives a string, or raises an error.
-        let name = unsafe { CStr::from_ptr(pg_sys::format_type_be(self.0)) }.to_bytes();
+        // SAFETY: the call gives a string, or raises an error.
+        let name = unsafe { CStr::from_ptr(pg_sys::format_type_be(self.oid)) }.to_bytes();
         match str::from_utf8(name) {
             Ok(name) => f.write_str(name),
             Err(_) => name.escape_ascii().fmt(f),
@@ -186,36 +215,20 @@ pub struct Collation(pub Oid);
 impl Collation {
     pub const NONE: Self = Self(pg_sys::InvalidOid);
 
-    /// Whether only the same bytes are equal under it.
+    /// Whether strings are equal under this collation only if their bytes are.
     pub fn is_deterministic(self) -> bool {
-        // SAFETY: it takes the OID of any collation.
+        // SAFETY: the call takes any OID.
         self == Self::NONE || unsafe { pg_sys::get_collation_isdeterministic(self.0) }
     }
 }
 
-/// A server function of one argument. The OIDs of built-in functions never change.
-#[derive(Clone, Copy)]
-pub struct Builtin(Oid);
-
-impl Builtin {
-    pub const BYTEA_OUT: Self = Self(Oid::from_u32(31));
-    pub const INT8_IN: Self = Self(Oid::from_u32(460));
-    pub const INT8_OUT: Self = Self(Oid::from_u32(461));
-    pub const LOWER: Self = Self(Oid::from_u32(870));
-    pub const NUMERIC_TO_FLOAT8: Self = Self(Oid::from_u32(1746));
-    pub const JSONB_IN: Self = Self(Oid::from_u32(3806));
-
-    /// Calls it under the database's default collation.
-    pub fn call(self, argument: Datum) -> Datum {
-        // SAFETY: the argument has the function's type.
-        Datum::from_raw(unsafe {
-            pg_sys::OidFunctionCall1Coll(self.0, pg_sys::DEFAULT_COLLATION_OID, argument.raw())
-        })
+/// The `relkind` of a table and of each partition under it, at any level. None of them is locked.
+pub fn partition_kinds(table: Oid) -> Vec<std::ffi::c_char> {
+    // SAFETY: both calls take any OID, and the first gives a list of OIDs.
+    unsafe {
+        let find =
+            || super::raw::find_all_inheritors(table, pg_sys::NoLock as i32, std::ptr::null_mut());
+        let tables = super::list::cells(super::try_raw(find));
+        tables.iter().map(|cell| pg_sys::get_rel_relkind(cell.oid_value)).collect()
     }
-}
-
-/// An enum value's label, as a `cstring`.
-pub fn enum_label(value: Datum) -> Datum {
-    const ENUM_OUT: Builtin = Builtin(Oid::from_u32(3507));
-    ENUM_OUT.call(value)
 }

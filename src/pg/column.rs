@@ -1,59 +1,108 @@
 //! One value for each row of a batch.
 
-use super::Datum;
+use super::{Datum, Type};
 
-/// The number of a row in the batch in hand.
+/// The number of a row in the current batch, from 0.
 pub type Row = u16;
 
-/// Only the rows that were asked for hold anything.
-#[derive(Default)]
+/// The values of one expression, by row. Only the rows that were asked for are filled in: the others
+/// read as NULL, or as some number that means nothing.
 pub struct Column {
-    values: Vec<Datum>,
+    ty: Type,
+    /// The datums. For a type that is passed by reference, each is 0 or a valid pointer.
+    words: Vec<i64>,
     nulls: Vec<bool>,
     has_nulls: bool,
 }
 
 impl Column {
-    /// Makes ready for a batch of `rows` rows, none of them NULL so far.
+    pub const fn new(ty: Type) -> Self {
+        Self { ty, words: Vec::new(), nulls: Vec::new(), has_nulls: false }
+    }
+
+    #[inline(always)]
+    pub fn ty(&self) -> Type {
+        self.ty
+    }
+
+    /// Forgets the last batch, and makes room for one of `rows` rows.
     pub fn reset(&mut self, rows: usize) {
         if std::mem::take(&mut self.has_nulls) {
             self.nulls.fill(false);
         }
-        if self.values.len() < rows {
-            self.values.resize(rows, 0.into());
+        if !self.ty.is_by_value() {
+            self.words.fill(0);
+        }
+        if self.words.len() < rows {
+            self.words.resize(rows, 0);
             self.nulls.resize(rows, false);
         }
     }
 
     #[inline(always)]
-    pub fn get(&self, row: Row) -> Option<Datum> {
-        (!self.nulls[usize::from(row)]).then(|| self.values[usize::from(row)])
+    pub fn get(&self, row: Row) -> Option<Datum<'_>> {
+        let word = self.word(row).filter(|&word| self.ty.is_by_value() | (word != 0))?;
+        // SAFETY: whoever wrote a pointer promised that it is valid until the next reset.
+        Some(unsafe { Datum::from_word(word, self.ty) })
+    }
+
+    /// A row's datum as a plain number, unless it is NULL.
+    #[inline(always)]
+    pub fn word(&self, row: Row) -> Option<i64> {
+        (!self.nulls[usize::from(row)]).then(|| self.words[usize::from(row)])
+    }
+
+    /// The datums by row, as plain numbers. Those of NULLs mean nothing.
+    #[inline(always)]
+    pub fn words(&self) -> &[i64] {
+        &self.words
+    }
+
+    /// The same to write to, in a column whose type is passed by value.
+    #[inline(always)]
+    pub fn words_mut(&mut self) -> &mut [i64] {
+        assert!(self.ty.is_by_value(), "the column's type is passed by value");
+        &mut self.words
     }
 
     #[inline(always)]
-    pub fn set(&mut self, row: Row, value: Option<Datum>) {
-        self.values[usize::from(row)] = value.unwrap_or(0.into());
-        self.nulls[usize::from(row)] = value.is_none();
-        self.has_nulls |= value.is_none();
+    pub fn set_null(&mut self, row: Row) {
+        (self.nulls[usize::from(row)], self.has_nulls) = (true, true);
     }
 
-    /// The values by row. Those of NULLs mean nothing.
+    /// Sets a row's datum. `None` is NULL.
+    ///
+    /// # Safety
+    ///
+    /// A pointer must be to a value of the column's type, which is not an expanded object. The
+    /// column must not be read between the end of that value's life and the column's next reset.
     #[inline(always)]
-    pub fn values(&self) -> &[Datum] {
-        &self.values
+    pub unsafe fn set(&mut self, row: Row, word: Option<i64>) {
+        self.words[usize::from(row)] = word.unwrap_or(0);
+        self.nulls[usize::from(row)] = word.is_none();
+        self.has_nulls |= word.is_none();
     }
 
-    /// The same, for a writer that has no NULLs.
-    #[inline(always)]
-    pub fn values_mut(&mut self) -> &mut [Datum] {
-        &mut self.values
+    /// Gives every row the same datum.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Column::set`].
+    pub unsafe fn set_all(&mut self, word: Option<i64>) {
+        self.words.fill(word.unwrap_or(0));
+        self.nulls.fill(word.is_none());
+        self.has_nulls |= word.is_none();
     }
 
-    /// The values and which of them are NULL, for a writer that has some.
+    /// The datums and their NULL flags to write to. `may_write_nulls` says whether a flag may be set.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Column::set`], for each datum that is written and whose flag is not set.
     #[inline(always)]
-    pub fn nullable_mut(&mut self) -> (&mut [Datum], &mut [bool]) {
-        self.has_nulls = true;
-        (&mut self.values, &mut self.nulls)
+    pub unsafe fn parts_mut(&mut self, may_write_nulls: bool) -> (&mut [i64], &mut [bool]) {
+        self.has_nulls |= may_write_nulls;
+        (&mut self.words, &mut self.nulls)
     }
 
     /// Whether any row can be NULL.
@@ -76,11 +125,11 @@ impl Column {
     /// Whether a boolean is true, and not false or NULL.
     #[inline(always)]
     pub fn is_true(&self, row: Row) -> bool {
-        !self.nulls[usize::from(row)] & (self.values[usize::from(row)].i64() as u8 != 0)
+        !self.nulls[usize::from(row)] & (self.words[usize::from(row)] as u8 != 0)
     }
 }
 
-/// `Vec::retain` without a branch on the outcome, which the CPU could not predict.
+/// `Vec::retain` without a branch on each outcome, which the CPU could not predict.
 #[inline(always)]
 pub fn keep_rows(rows: &mut Vec<Row>, mut passes: impl FnMut(Row) -> bool) {
     let (mut kept, slots) = (0, rows.as_mut_slice());

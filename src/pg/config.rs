@@ -1,10 +1,12 @@
-//! The parts of configuring the server that pgrx leaves unsafe.
+//! Defining and changing settings, where pgrx leaves that unsafe or lacks it.
 
 use std::ffi::{CStr, CString, c_int, c_void};
 use std::ops::RangeInclusive;
+use std::sync::atomic::AtomicI32;
 
-use hll_sketch::{Size, Threshold};
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting, pg_sys};
+
+use super::guard;
 
 /// Sets a setting for the session, as SET does.
 pub fn set_config(name: &CStr, value: i64) {
@@ -31,65 +33,73 @@ pub fn run_sql(statements: &str) {
     }
 }
 
-/// Defines a setting that takes only what `expthresh` may be.
-pub fn define_expthresh(
-    name: &'static CStr,
-    description: &'static CStr,
-    setting: &'static GucSetting<i32>,
-) {
-    unsafe extern "C-unwind" fn check(
-        value: *mut c_int,
-        _: *mut *mut c_void,
-        _: pg_sys::GucSource::Type,
-    ) -> bool {
-        // SAFETY: the server passes the proposed value, and only reads the detail.
-        unsafe {
-            let valid = Threshold::new((*value).into()).is_ok();
-            if !valid {
-                pg_sys::GUC_check_errdetail_string =
-                    c"It must be -1, 0 or a power of two.".as_ptr().cast_mut();
-            }
-            valid
-        }
-    }
-    let (most, context, flags) = (Threshold::MAX as i32, GucContext::Userset, GucFlags::default());
-    // SAFETY: the hook cannot panic.
-    unsafe {
-        GucRegistry::define_int_guc_with_hooks(
-            name,
-            description,
-            c"",
-            setting,
-            -1,
-            most,
-            context,
-            flags,
-            Some(check),
-            None,
-            None,
-        );
-    }
-}
-
-/// Has every cached plan made again before its next use.
+/// Makes the server plan every prepared statement again before its next use.
 pub fn forget_plans() {
-    // SAFETY: it only marks them, and cannot fail.
+    // SAFETY: the call only marks the plans, and cannot fail.
     unsafe { pg_sys::ResetPlanCache() }
 }
 
-/// Defines a setting that a plan can hold a copy of, so that a change of it outdates plans.
+/// The values that a setting accepts.
+pub trait Accepts<T> {
+    /// The DETAIL and the HINT of the error for a value that is refused.
+    const DETAIL: &'static CStr;
+    const HINT: Option<&'static CStr> = None;
+
+    fn accepts(value: T) -> bool;
+}
+
+unsafe extern "C-unwind" fn check<T: Copy, A: Accepts<T>>(
+    value: *mut T,
+    _: *mut *mut c_void,
+    _: pg_sys::GucSource::Type,
+) -> bool {
+    // SAFETY: the server calls this with the proposed value, and only reads the two strings.
+    unsafe {
+        let is_accepted = guard(|| Ok(A::accepts(*value)));
+        if !is_accepted {
+            pg_sys::GUC_check_errdetail_string = A::DETAIL.as_ptr().cast_mut();
+            pg_sys::GUC_check_errhint_string =
+                A::HINT.map_or(std::ptr::null(), CStr::as_ptr).cast_mut();
+        }
+        is_accepted
+    }
+}
+
+extern "C-unwind" fn forget_plans_on_change<T>(_: T, _: *mut c_void) {
+    forget_plans();
+}
+
+/// Defines an integer setting that takes only those values in `range` that `A` accepts.
+pub fn define_checked_integer<A: Accepts<i32>>(
+    name: &'static CStr,
+    description: &'static CStr,
+    setting: &'static GucSetting<i32>,
+    range: RangeInclusive<i32>,
+) {
+    define_integer(name, description, setting, range, Some(check::<i32, A>), None);
+}
+
+/// Defines an integer setting that a plan can hold a copy of, so that changing it discards plans.
 pub fn define_planned_integer(
     name: &'static CStr,
     description: &'static CStr,
     setting: &'static GucSetting<i32>,
     range: RangeInclusive<i32>,
 ) {
-    extern "C-unwind" fn assign(_: c_int, _: *mut c_void) {
-        forget_plans();
-    }
+    define_integer(name, description, setting, range, None, Some(forget_plans_on_change));
+}
+
+fn define_integer(
+    name: &'static CStr,
+    description: &'static CStr,
+    setting: &'static GucSetting<i32>,
+    range: RangeInclusive<i32>,
+    check: pg_sys::GucIntCheckHook,
+    assign: pg_sys::GucIntAssignHook,
+) {
     let ((least, most), context, flags) =
         (range.into_inner(), GucContext::Userset, GucFlags::default());
-    // SAFETY: the hook cannot panic.
+    // SAFETY: the hooks are the two above, neither of which lets a panic out.
     unsafe {
         GucRegistry::define_int_guc_with_hooks(
             name,
@@ -100,41 +110,19 @@ pub fn define_planned_integer(
             most,
             context,
             flags,
-            None,
-            Some(assign),
+            check,
+            assign,
             None,
         )
     }
 }
 
-/// Defines such a setting that takes 0, or a standard error that a sketch can have.
-pub fn define_error(
+/// Defines a floating-point setting that takes what `A` accepts. Changing it discards plans.
+pub fn define_planned_float<A: Accepts<f64>>(
     name: &'static CStr,
     description: &'static CStr,
     setting: &'static GucSetting<f64>,
 ) {
-    unsafe extern "C-unwind" fn check(
-        value: *mut f64,
-        _: *mut *mut c_void,
-        _: pg_sys::GucSource::Type,
-    ) -> bool {
-        // SAFETY: the server passes the proposed value, and only reads the detail and the hint.
-        unsafe {
-            let valid = *value == 0.0 || Size::for_error(*value).is_ok();
-            if !valid {
-                pg_sys::GUC_check_errdetail_string =
-                    c"It must be 0, or between 0.00025390625 and 0.26.".as_ptr().cast_mut();
-                pg_sys::GUC_check_errhint_string =
-                    c"Write 1% as 0.01. With 0, counts are exact.".as_ptr().cast_mut();
-            }
-            valid
-        }
-    }
-    extern "C-unwind" fn assign(_: f64, _: *mut c_void) {
-        forget_plans();
-    }
-    let (context, flags) = (GucContext::Userset, GucFlags::default());
-    // The range is left to `check`, which explains it.
     GucRegistry::define_float_guc_with_hooks(
         name,
         description,
@@ -142,10 +130,44 @@ pub fn define_error(
         setting,
         f64::MIN,
         f64::MAX,
-        context,
-        flags,
-        Some(check),
-        Some(assign),
+        GucContext::Userset,
+        GucFlags::default(),
+        Some(check::<f64, A>),
+        Some(forget_plans_on_change),
         None,
     );
+}
+
+/// Defines a setting for developers that takes one of `choices`, each a spelling and its number.
+///
+/// As with the server's own such settings, only superusers may change it, and `SHOW ALL` leaves it
+/// out. It starts as 0, and the first spelling of each number is the one that `SHOW` prints.
+pub fn define_debug_choice(
+    name: &'static CStr,
+    description: &'static CStr,
+    setting: &'static AtomicI32,
+    choices: &[(&'static CStr, c_int)],
+) {
+    let entries = choices.iter().enumerate().map(|(index, &(spelling, number))| {
+        let hidden = choices[..index].iter().any(|&(_, earlier)| earlier == number);
+        pg_sys::config_enum_entry { name: spelling.as_ptr(), val: number, hidden }
+    });
+    let entries = Vec::leak(entries.chain([pg_sys::config_enum_entry::default()]).collect());
+    let flags = (pg_sys::GUC_NO_SHOW_ALL | pg_sys::GUC_NOT_IN_SAMPLE) as c_int;
+    // SAFETY: every pointer is static, and the list of choices ends with a null name.
+    unsafe {
+        pg_sys::DefineCustomEnumVariable(
+            name.as_ptr(),
+            description.as_ptr(),
+            std::ptr::null(),
+            setting.as_ptr(),
+            0,
+            entries.as_ptr(),
+            pg_sys::GucContext::PGC_SUSET,
+            flags,
+            None,
+            None,
+            None,
+        );
+    }
 }

@@ -1,74 +1,113 @@
 //! Reading SQL values, and making them.
 
 use std::ffi::CStr;
+use std::marker::PhantomData;
 use std::slice;
 
-use pgrx::{pg_sys, varlena};
+use pgrx::pg_sys::{self, Oid};
+use pgrx::varlena;
 
-use super::{Context, Layout};
+use super::{Collation, Context, Layout, Type, raw, with_current};
 
 const VARLENA_HEADER: usize = pg_sys::VARHDRSZ;
+/// The longest varlena, with its header.
+const LONGEST_VARLENA: usize = (1 << 30) - 1;
 
-/// A SQL value that is not NULL. What it points to is valid for the call that it came from.
+/// A SQL value that is not NULL, with its type. If it is a pointer, that is valid for `'m`.
+///
+/// Reading it as another type than its own is a bug, and panics.
 #[derive(Clone, Copy)]
-#[repr(transparent)]
-pub struct Datum(pg_sys::Datum);
+pub struct Datum<'m> {
+    word: i64,
+    ty: Type,
+    memory: PhantomData<(&'m [u8], *const u8)>,
+}
 
-impl Datum {
+impl<'m> Datum<'m> {
+    /// # Safety
+    ///
+    /// `word` must be a value of type `ty` that stays valid for `'m`. Reading a toasted value copies
+    /// it to the current memory context, so such a copy must not be used after that context's reset.
     #[inline(always)]
-    pub fn from_raw(raw: pg_sys::Datum) -> Self {
-        Self(raw)
+    pub unsafe fn from_word(word: i64, ty: Type) -> Self {
+        Self { word, ty, memory: PhantomData }
     }
 
+    /// # Safety
+    ///
+    /// As for [`Datum::from_word`].
     #[inline(always)]
-    pub(super) fn from_ref(raw: &pg_sys::Datum) -> &Self {
-        // SAFETY: `Datum` is transparent.
-        unsafe { &*std::ptr::from_ref(raw).cast() }
+    pub unsafe fn from_raw(raw: impl Into<pg_sys::Datum>, ty: Type) -> Self {
+        Self { word: raw.into().value() as i64, ty, memory: PhantomData }
+    }
+
+    /// A value of a type that is passed by value.
+    #[inline(always)]
+    pub fn by_value(word: i64, ty: Type) -> Self {
+        assert!(ty.is_by_value(), "the type is passed by value");
+        Self { word, ty, memory: PhantomData }
     }
 
     #[inline(always)]
     pub fn raw(self) -> pg_sys::Datum {
-        self.0
+        self.word.into()
     }
 
-    /// A by-value datum. Only the low bytes of a narrower type are meaningful.
+    #[inline(always)]
+    pub fn ty(self) -> Type {
+        self.ty
+    }
+
+    /// The datum's own 64 bits. Of a narrower type, only the low ones mean anything.
     #[inline(always)]
     pub fn i64(self) -> i64 {
-        self.0.value() as i64
+        self.word
     }
 
     #[inline(always)]
     pub fn i32(self) -> i32 {
-        self.i64() as i32
+        self.word as i32
     }
 
     pub fn f64(self) -> f64 {
-        f64::from_bits(self.i64() as u64)
+        f64::from_bits(self.word as u64)
     }
 
     pub fn f32(self) -> f32 {
-        f32::from_bits(self.i64() as u32)
+        f32::from_bits(self.word as u32)
     }
 
-    /// A value of a by-reference type whose length is `len`.
     #[inline(always)]
-    pub fn fixed(&self, len: usize) -> &[u8] {
+    fn pointer<T>(self) -> *mut T {
+        self.word as usize as *mut T
+    }
+
+    #[inline(always)]
+    fn varlena(self) -> *mut pg_sys::varlena {
+        assert!(self.ty.layout() == Layout::Varlena, "the value is a varlena");
+        self.pointer()
+    }
+
+    /// The bytes of a value of a fixed length, such as the 16 of a `uuid`.
+    #[inline(always)]
+    pub fn fixed(self, len: usize) -> &'m [u8] {
+        assert!(self.ty.layout() == Layout::ByReference(len), "the value has that length");
         // SAFETY: the type's length is `len`.
-        unsafe { slice::from_raw_parts(self.0.cast_mut_ptr(), len) }
+        unsafe { slice::from_raw_parts(self.pointer(), len) }
     }
 
     /// A `cstring` or a `name`, without its terminator.
-    pub fn cstring(&self) -> &[u8] {
-        // SAFETY: both types end in a zero byte.
-        unsafe { CStr::from_ptr(self.0.cast_mut_ptr()).to_bytes() }
+    pub fn cstring(self) -> &'m [u8] {
+        let bytes = self.stored();
+        CStr::from_bytes_until_nul(bytes).map_or(bytes, CStr::to_bytes)
     }
 
-    /// The payload of a varlena, in place unless it is compressed or out of line.
+    /// The payload of a varlena. One that is compressed or out of line is detoasted first.
     #[inline(always)]
-    pub fn bytes(&self) -> &[u8] {
-        // SAFETY: the type is a varlena, and its header says how long it is.
+    pub fn bytes(self) -> &'m [u8] {
+        let mut value = self.varlena();
+        // SAFETY: the value is a varlena, and its header says how long it is.
         unsafe {
-            let mut value = self.0.cast_mut_ptr::<pg_sys::varlena>();
             if varlena::varatt_is_1b_e(value) || varlena::varatt_is_4b_c(value) {
                 value = detoast(value);
             }
@@ -80,95 +119,176 @@ impl Datum {
         }
     }
 
-    /// A value's bytes as they are stored, with their header. One that is toasted stays so.
+    /// The bytes that the datum points to, with any header, and without detoasting. A datum that
+    /// is passed by value has none.
     #[inline(always)]
-    pub fn stored(&self, layout: Layout) -> &[u8] {
-        // SAFETY: the value has that layout.
+    pub fn stored(self) -> &'m [u8] {
+        // SAFETY: the type says how to find the length.
         unsafe {
-            let start = self.0.cast_mut_ptr::<u8>();
-            let len = match layout {
+            let len = match self.ty.layout() {
+                Layout::Varlena => varlena::varsize_any(self.pointer()),
                 Layout::ByValue(_) => return &[],
                 Layout::ByReference(len) => len,
-                Layout::CString => self.cstring().len() + 1,
-                Layout::Varlena => varlena::varsize_any(start.cast()),
+                Layout::CString => CStr::from_ptr(self.pointer()).count_bytes() + 1,
             };
-            slice::from_raw_parts(start, len)
+            slice::from_raw_parts(self.pointer(), len)
         }
     }
 
-    /// Whether a varlena has no payload. One that is toasted always has.
+    /// Whether this is a varlena with no payload. A toasted one is known to have some.
     #[inline(always)]
-    pub fn is_empty(&self) -> bool {
-        self.stored(Layout::Varlena).len() <= VARLENA_HEADER && self.bytes().is_empty()
+    pub fn is_empty(self) -> bool {
+        self.ty.layout() == Layout::Varlena
+            && self.stored().len() <= VARLENA_HEADER
+            && self.bytes().is_empty()
     }
 
-    /// A copy of what [`Datum::stored`] gives. The value must not be an expanded one.
-    pub fn copy_to(self, memory: Context, layout: Layout) -> Self {
-        if let Layout::ByValue(_) = layout {
-            return self;
-        }
-        let bytes = self.stored(layout);
-        let copy = memory.alloc(bytes.len()).as_ptr();
-        // SAFETY: the room was just allocated.
-        unsafe { copy.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
-        Self(copy.into())
-    }
-
-    /// Gives back a copy's memory.
-    pub fn free(self) {
-        if let Some(copy) = std::ptr::NonNull::new(self.0.cast_mut_ptr()) {
-            // SAFETY: a copy is a block of some context.
-            unsafe { super::memory::pfree(copy) }
-        }
-    }
-
-    /// About how long a varlena is once it has been fetched and decompressed, without doing either.
-    pub fn unpacked_len(self) -> usize {
-        // SAFETY: the type is a varlena.
+    /// A copy of [`Datum::stored`]. The copy of a toasted value is still toasted.
+    ///
+    /// # Safety
+    ///
+    /// The value must not be an expanded object. The conditions of [`Datum::from_word`] on
+    /// detoasting apply to the copy.
+    pub unsafe fn copy_to<'c>(self, memory: Context<'c>) -> Datum<'c> {
+        // SAFETY: the caller's promise. The room for the bytes was just allocated.
         unsafe {
-            let value = self.0.cast_mut_ptr::<pg_sys::varlena>();
+            if self.ty.is_by_value() {
+                return Datum::from_word(self.word, self.ty);
+            }
+            let bytes = self.stored();
+            let copy = memory.alloc(bytes.len()).as_ptr();
+            copy.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
+            Datum::from_raw(copy, self.ty)
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The datum must point to a block of a memory context, and must not be used again.
+    pub unsafe fn free(self) {
+        // SAFETY: the caller's promise, so `pfree` cannot fail.
+        unsafe { raw::pfree(self.pointer()) }
+    }
+
+    /// About how long a varlena would be once detoasted. This does not detoast it.
+    pub fn unpacked_len(self) -> usize {
+        let value = self.varlena();
+        // SAFETY: the value is a varlena.
+        unsafe {
             match varlena::varatt_is_1b_e(value) || varlena::varatt_is_4b_c(value) {
-                true => pg_sys::toast_raw_datum_size(self.0),
+                true => pg_sys::toast_raw_datum_size(self.raw()),
                 false => varlena::varsize_any(value),
             }
         }
     }
 
-    /// Makes a varlena of under 128 bytes, by writing its header to the first of them.
-    #[inline(always)]
-    pub fn short_varlena(bytes: &'static mut [u8]) -> Self {
-        let len = bytes.len() as u8;
-        bytes[0] = if cfg!(target_endian = "little") { len << 1 | 1 } else { len | 0x80 };
-        Self(bytes.as_mut_ptr().into())
-    }
-
-    /// A `text` that should be one short word, cut short so that a long one costs no memory.
-    pub fn keyword(&self) -> String {
+    /// A `text` that should be one short word. A long one is cut short, so that it costs no memory.
+    pub fn keyword(self) -> String {
         let text = self.bytes().trim_ascii();
         String::from_utf8_lossy(&text[..text.len().min(64)]).into()
     }
 
-    /// A varlena with a full, aligned header, as the server's structures have.
+    /// The varlena with a full, aligned header, as the server's structures have. Any copy that this
+    /// takes is in the current memory context.
     pub(super) fn unpacked<T>(self) -> *mut T {
-        // SAFETY: the type is a varlena.
-        unsafe { pg_sys::pg_detoast_datum(self.0.cast_mut_ptr()).cast() }
+        // SAFETY: the value is a varlena.
+        unsafe { pg_sys::pg_detoast_datum(self.varlena()).cast() }
     }
 
-    /// A datum of type `internal`.
+    /// Makes a `text` in place. The first of the bytes, of which there are under 128, becomes its
+    /// header.
     #[inline(always)]
-    pub fn internal<T>(state: &mut T) -> Self {
-        Self(std::ptr::from_mut(state).into())
+    pub fn short_text(bytes: &'m mut [u8]) -> Self {
+        assert!((1..128).contains(&bytes.len()), "the length fits a one-byte header");
+        let len = bytes.len() as u8;
+        bytes[0] = if cfg!(target_endian = "little") { len << 1 | 1 } else { len | 0x80 };
+        // SAFETY: the bytes are now a varlena, and stay borrowed.
+        unsafe { Self::from_raw(bytes.as_mut_ptr(), Type::TEXT) }
     }
 
-    pub fn new_cstring(text: &[u8]) -> Self {
-        // SAFETY: the copy reads no more than `text`, and adds the terminator.
-        Self(unsafe { pg_sys::pnstrdup(text.as_ptr().cast(), text.len()) }.into())
+    pub fn new_cstring(text: &[u8], memory: Context<'m>) -> Self {
+        // SAFETY: the copy reads no more than `text`, adds the terminator, and is in `memory`.
+        unsafe {
+            let copy = memory.run(|| pg_sys::pnstrdup(text.as_ptr().cast(), text.len()));
+            Self::from_raw(copy, Type::CSTRING)
+        }
     }
 
-    pub fn new_varlena(payload: &[u8]) -> Self {
-        let mut value = Varlena::zeroed(payload.len());
+    /// A `bytea` or an `hll`.
+    pub fn new_bytes(payload: &[u8], memory: Context<'m>) -> Self {
+        let mut value = Varlena::zeroed(payload.len(), memory);
         value.as_mut().copy_from_slice(payload);
         value.into()
+    }
+
+    pub fn new_text(text: &[u8], memory: Context<'m>) -> Self {
+        Self { ty: Type::TEXT, ..Self::new_bytes(text, memory) }
+    }
+
+    /// The value that a type's input function reads from `text`.
+    pub fn parse(text: &[u8], ty: Type, memory: Context<'m>) -> Self {
+        let (mut function, mut parameter) = (pg_sys::InvalidOid, pg_sys::InvalidOid);
+        let text = Self::new_cstring(text, memory).pointer();
+        // SAFETY: the function reads a C string, and makes a value of the type in `memory`.
+        unsafe {
+            pg_sys::getTypeInputInfo(ty.oid(), &mut function, &mut parameter);
+            let value = memory.run(|| pg_sys::OidInputFunctionCall(function, text, parameter, -1));
+            Self::from_raw(value, ty)
+        }
+    }
+
+    /// The value's text form, as a `cstring`.
+    pub fn print(self, memory: Context<'m>) -> Self {
+        // SAFETY: the function is the output function of the value's own type.
+        unsafe { self.convert(self.ty.output_function(), Type::CSTRING, memory) }
+    }
+
+    /// The value's binary form, as a `bytea`.
+    pub fn send(self, memory: Context<'m>) -> Self {
+        // SAFETY: the function is the send function of the value's own type.
+        unsafe { self.convert(self.ty.send_function(), Type::BYTEA, memory) }
+    }
+
+    /// `lower()` of a varlena that holds text, under the database's default collation.
+    pub fn lowercase(self, memory: Context<'m>) -> Self {
+        const LOWER: Oid = Oid::from_u32(870);
+        self.varlena();
+        // SAFETY: the function takes any varlena for text.
+        unsafe { self.convert(LOWER, Type::TEXT, memory) }
+    }
+
+    /// A `numeric` as `double precision`. One that is too large is an error.
+    pub fn numeric_to_f64(self) -> f64 {
+        const NUMERIC_TO_FLOAT8: Oid = Oid::from_u32(1746);
+        assert!(self.ty.base().oid() == pg_sys::NUMERICOID, "the value is a numeric");
+        // SAFETY: the function takes a numeric.
+        with_current(|memory| {
+            unsafe { self.convert(NUMERIC_TO_FLOAT8, Type::FLOAT8, memory) }.f64()
+        })
+    }
+
+    /// The 64-bit hash that the value's type has for hash partitioning, with seed 0.
+    pub fn extended_hash(self, collation: Collation) -> i64 {
+        let entry = self.ty.base().cached(pg_sys::TYPECACHE_HASH_EXTENDED_PROC_FINFO);
+        // SAFETY: the entry is the type's, and its function takes a value of the type and a seed.
+        unsafe {
+            let function = &raw mut (*entry).hash_extended_proc_finfo;
+            assert!((*function).fn_oid != pg_sys::InvalidOid, "the type has an extended hash");
+            pg_sys::FunctionCall2Coll(function, collation.0, self.raw(), 0.into()).value() as i64
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `function` must take this value as its one argument, and return a new one of type `result`.
+    unsafe fn convert<'c>(self, function: Oid, result: Type, memory: Context<'c>) -> Datum<'c> {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let collation = pg_sys::DEFAULT_COLLATION_OID;
+            let value =
+                memory.run(|| pg_sys::OidFunctionCall1Coll(function, collation, self.raw()));
+            Datum::from_raw(value, result)
+        }
     }
 }
 
@@ -182,14 +302,15 @@ unsafe fn detoast(value: *mut pg_sys::varlena) -> *mut pg_sys::varlena {
     unsafe { pg_sys::pg_detoast_datum_packed(value) }
 }
 
-/// A new varlena in the current memory context, whose payload can be written.
-pub struct Varlena(&'static mut [u8]);
+/// A new varlena, whose payload can still be written.
+pub struct Varlena<'m>(&'m mut [u8]);
 
-impl Varlena {
-    pub fn zeroed(len: usize) -> Self {
+impl<'m> Varlena<'m> {
+    pub fn zeroed(len: usize, memory: Context<'m>) -> Self {
+        assert!(len <= LONGEST_VARLENA - VARLENA_HEADER, "the length fits the header");
         let total = VARLENA_HEADER + len;
-        let start = Context::current().alloc(total);
-        // SAFETY: `total` bytes were just allocated, and they outlast the call.
+        let start = memory.alloc(total);
+        // SAFETY: `total` bytes were just allocated, and they last for `'m`.
         unsafe {
             start.write_bytes(0, total);
             varlena::set_varsize_4b(start.as_ptr().cast(), total as i32);
@@ -198,58 +319,64 @@ impl Varlena {
     }
 }
 
-impl AsMut<[u8]> for Varlena {
+impl AsMut<[u8]> for Varlena<'_> {
     fn as_mut(&mut self) -> &mut [u8] {
         &mut self.0[VARLENA_HEADER..]
     }
 }
 
-impl From<Varlena> for Datum {
-    fn from(value: Varlena) -> Self {
-        Self(value.0.as_mut_ptr().into())
+impl<'m> From<Varlena<'m>> for Datum<'m> {
+    fn from(value: Varlena<'m>) -> Self {
+        // SAFETY: any payload is a `bytea`.
+        unsafe { Self::from_raw(value.0.as_mut_ptr(), Type::BYTEA) }
     }
 }
 
-impl From<i64> for Datum {
+impl From<i64> for Datum<'_> {
     #[inline(always)]
     fn from(value: i64) -> Self {
-        Self(value.into())
+        Self::by_value(value, Type::BIGINT)
     }
 }
 
-impl From<i32> for Datum {
+impl From<i32> for Datum<'_> {
     fn from(value: i32) -> Self {
-        i64::from(value).into()
+        Self::by_value(value.into(), Type::INTEGER)
     }
 }
 
-impl From<bool> for Datum {
+impl From<bool> for Datum<'_> {
     fn from(value: bool) -> Self {
-        i64::from(value).into()
+        Self::by_value(value.into(), Type::BOOLEAN)
     }
 }
 
-impl From<f64> for Datum {
+impl From<f64> for Datum<'_> {
     fn from(value: f64) -> Self {
-        value.to_bits().cast_signed().into()
+        Self::by_value(value.to_bits().cast_signed(), Type::FLOAT8)
     }
 }
 
 /// What a SQL function can return. `None` is NULL.
-pub trait IntoSql {
-    fn into_sql(self) -> Option<Datum>;
+pub trait IntoSql<'m> {
+    fn into_sql(self, memory: Context<'m>) -> Option<Datum<'m>>;
 }
 
-impl<T: Into<Datum>> IntoSql for T {
-    #[inline(always)]
-    fn into_sql(self) -> Option<Datum> {
-        Some(self.into())
-    }
+macro_rules! returned_as_they_are {
+    ($($ty:ty),*) => {$(
+        impl<'m> IntoSql<'m> for $ty {
+            #[inline(always)]
+            fn into_sql(self, _: Context<'m>) -> Option<Datum<'m>> {
+                Some(self.into())
+            }
+        }
+    )*};
 }
+returned_as_they_are!(Datum<'m>, i64, i32, bool, f64);
 
-impl<T: Into<Datum>> IntoSql for Option<T> {
+impl<'m, T: IntoSql<'m>> IntoSql<'m> for Option<T> {
     #[inline(always)]
-    fn into_sql(self) -> Option<Datum> {
-        self.map(Into::into)
+    fn into_sql(self, memory: Context<'m>) -> Option<Datum<'m>> {
+        self?.into_sql(memory)
     }
 }

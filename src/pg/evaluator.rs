@@ -2,135 +2,158 @@
 
 use std::ptr;
 
-use pgrx::pg_sys::{self, ExprContext, ExprState, NodeTag};
+use pgrx::pg_sys::{self, ExprContext, ExprState, TupleTableSlot};
 
-use super::arena::MemoryContextReset;
-use super::expr::{ColumnId, Expr, list_of_exprs};
-use super::{Arena, Column, Context, Datum, Layout, Row, boundary, try_raw};
+use super::arena::finish_row;
+use super::expr::{Expr, list_of_exprs};
+use super::{Column, Context, Datum, Row, Type, raw, try_raw};
 
-unsafe extern "C-unwind" {
-    pub fn datumCopy(value: pg_sys::Datum, by_value: bool, len: i32) -> pg_sys::Datum;
-}
+/// Prepares expressions for one execution of a query.
+#[derive(Clone, Copy)]
+pub struct Evaluator(*mut ExprContext);
 
-/// Evaluates expressions over a fixed list of columns, its inputs.
-pub struct Evaluator {
-    context: *mut ExprContext,
-    inputs: Vec<(Option<ColumnId>, Layout)>,
-}
-
-/// An expression that is ready to run.
+/// An expression that is ready to run. The values of its operands are passed in for each row.
 pub struct Prepared {
+    context: *mut ExprContext,
     state: *mut ExprState,
-    /// The inputs that it reads.
-    pub inputs: Vec<usize>,
-    pub layout: Layout,
+    /// Holds the operands' values for the current row.
+    slot: *mut TupleTableSlot,
+    ty: Type,
 }
 
 impl Evaluator {
     /// # Safety
     ///
-    /// The result must not be used after `estate`'s execution.
-    pub unsafe fn new(estate: *mut pg_sys::EState, inputs: &[Expr]) -> Self {
+    /// Neither the result nor what it prepares may be used after `estate`'s execution.
+    pub unsafe fn new(estate: *mut pg_sys::EState) -> Self {
         // SAFETY: the caller's promise.
-        unsafe {
-            let context = pg_sys::CreateExprContext(estate);
-            let descriptor = pg_sys::ExecTypeFromExprList(list_of_exprs(inputs.iter().copied()));
-            let slot = pg_sys::ExecInitExtraTupleSlot(
-                estate,
-                descriptor,
-                &raw const pg_sys::TTSOpsVirtual,
-            );
-            (*context).ecxt_scantuple = pg_sys::ExecStoreAllNullTuple(slot);
-            Self {
-                context,
-                inputs: inputs.iter().map(|input| (input.column(), input.ty().layout())).collect(),
+        Self(unsafe { pg_sys::CreateExprContext(estate) })
+    }
+
+    pub(super) fn query_memory(self) -> Context<'static> {
+        // SAFETY: `new`'s caller has promised that this handle does not outlive the query.
+        unsafe { Context::from_raw((*self.0).ecxt_per_query_memory) }
+    }
+
+    /// The memory for one row's work, which [`finish_row`] empties.
+    pub(super) fn row_memory(self) -> pg_sys::MemoryContext {
+        // SAFETY: the expression context lasts as long as the query.
+        unsafe { (*self.0).ecxt_per_tuple_memory }
+    }
+
+    /// Prepares `expr`, and checks the privileges on the functions that are left in it.
+    ///
+    /// `operands` are the parts of `expr` that the caller computes itself: for `lower(a || b)`, they
+    /// can be `a || b`, or `a` and `b`. No column may be left outside them.
+    pub fn prepare(self, expr: Expr, operands: &[Expr]) -> Prepared {
+        let as_variable = |node: Expr| {
+            let is_it = |operand: &Expr| match operand.tag() {
+                Some(pg_sys::NodeTag::T_Var) => {
+                    node.tag() == operand.tag() && node.column() == operand.column()
+                }
+                _ => operand.equals(node),
+            };
+            let Some(index) = operands.iter().position(is_it) else {
+                assert!(node.tag() != Some(pg_sys::NodeTag::T_Var), "each column is in an operand");
+                return None;
+            };
+            // SAFETY: the operand is an expression, and the result is one of the same type.
+            unsafe {
+                let operand = operands[index].raw();
+                let (ty, modifier) = (pg_sys::exprType(operand), pg_sys::exprTypmod(operand));
+                let collation = pg_sys::exprCollation(operand);
+                Some(Expr::new(pg_sys::makeVar(1, index as i16 + 1, ty, modifier, collation, 0)))
             }
+        };
+        assert!(!expr.has_subplans(), "the expression needs no plan node");
+        // SAFETY: each variable has its operand's type. All that is made is in the query's memory.
+        unsafe {
+            self.query_memory().run(|| {
+                let descriptor = pg_sys::ExecTypeFromExprList(list_of_exprs(operands.to_vec()));
+                let slot = pg_sys::MakeTupleTableSlot(descriptor, &raw const pg_sys::TTSOpsVirtual);
+                let state = pg_sys::ExecInitExpr(expr.replace(&as_variable).raw(), ptr::null_mut());
+                let slot = pg_sys::ExecStoreAllNullTuple(slot);
+                Prepared { context: self.0, state, slot, ty: expr.ty() }
+            })
         }
     }
+}
 
-    /// Memory for one row's work, which is emptied after each row.
-    pub fn row_memory(&self) -> Arena {
-        // SAFETY: the context lasts as long as this does.
-        Arena(unsafe { (*self.context).ecxt_per_tuple_memory })
-    }
-
-    /// The place among the inputs of a column.
-    pub fn input(&self, column: Expr) -> Option<usize> {
-        let wanted = column.column()?;
-        self.inputs.iter().position(|(input, _)| *input == Some(wanted))
-    }
-
-    pub fn layout(&self, input: usize) -> Layout {
-        self.inputs[input].1
-    }
-
-    /// Prepares an expression that has no subquery, and checks the privileges on its functions.
-    pub fn prepare(&self, expr: Expr) -> Prepared {
-        let (copy, mut inputs) = (expr.copy(), Vec::new());
-        copy.walk(|node| {
-            if node.tag() == Some(NodeTag::T_Var) {
-                let input = self.input(node).expect("the plan lists every column that it reads");
-                // SAFETY: the tag is paired with its struct, and this is a copy.
-                let var = unsafe { &mut *node.raw::<pg_sys::Var>() };
-                (var.varno, var.varattno) = (1, input as i16 + 1);
-                inputs.push(input);
-            }
-            true
-        });
-        inputs.sort_unstable();
-        inputs.dedup();
-        // SAFETY: it has no subplans, so it needs no parent node.
-        let state = unsafe { pg_sys::ExecInitExpr(copy.raw(), ptr::null_mut()) };
-        Prepared { state, inputs, layout: expr.ty().layout() }
-    }
-
-    /// Gives `out` the value for each of `rows`, copied to `keep`. `columns` start with the inputs.
+impl Prepared {
+    /// Sets `out` for each of `rows`, to values that are copied to `keep`.
     ///
-    /// Returns the bytes that were copied. It stops short once they are more than `most`.
-    pub fn evaluate(
+    /// Returns false if it stopped short, because the copies took more than `most_bytes`.
+    ///
+    /// # Safety
+    ///
+    /// The columns must have the types of the operands and of the expression, and must have room for
+    /// `rows`. `out` must not be read between the end of `keep` and its own next reset.
+    pub unsafe fn fill(
         &self,
-        expr: &Prepared,
-        columns: &[Column],
+        operands: &[&Column],
         rows: &[Row],
         out: &mut Column,
-        (keep, most): (Context, usize),
-    ) -> usize {
-        let (memory, len) = (self.row_memory().0, expr.layout.len());
+        keep: Context<'_>,
+        most_bytes: usize,
+    ) -> bool {
         let mut copied = 0;
-        // SAFETY: the slot has a place for each input, and the columns have one for each row. One
-        // guard serves all the rows, so the loop calls the server only by its plain symbols.
+        // SAFETY: the caller's promise. One `try_raw` serves all the rows.
         unsafe {
-            let slot = &*(*self.context).ecxt_scantuple;
-            let previous = pg_sys::MemoryContextSwitchTo(memory);
-            try_raw(|| {
-                for &row in rows {
-                    for &input in &expr.inputs {
-                        let value = columns[input].get(row);
-                        *slot.tts_values.add(input) =
-                            value.map_or(pg_sys::Datum::null(), Datum::raw);
-                        *slot.tts_isnull.add(input) = value.is_none();
-                    }
-                    let mut is_null = false;
-                    let Some(run) = (*expr.state).evalfunc else { return };
-                    let mut value = run(expr.state, self.context, &mut is_null);
-                    if !is_null && !matches!(expr.layout, Layout::ByValue(_)) {
-                        pg_sys::CurrentMemoryContext = keep.raw();
-                        value = datumCopy(value, false, len);
-                        pg_sys::CurrentMemoryContext = memory;
-                        copied += Datum::from_raw(value).stored(expr.layout).len();
-                    }
-                    out.set(row, (!is_null).then_some(Datum::from_raw(value)));
-                    if !(*memory).isReset {
-                        MemoryContextReset(memory);
-                    }
-                    boundary::check_for_interrupts_raw();
-                    if copied > most {
-                        return;
-                    }
-                }
-            });
-            pg_sys::MemoryContextSwitchTo(previous);
+            self.guarded(|| {
+                rows.iter().all(|&row| {
+                    let value = self.run(operands.iter().map(|column| column.word(row)), keep);
+                    copied += value.map_or(0, |value| value.stored().len());
+                    out.set(row, value.map(Datum::i64));
+                    copied <= most_bytes
+                })
+            })
         }
-        copied
+    }
+
+    /// The value for one set of operands, copied to `keep`.
+    ///
+    /// # Safety
+    ///
+    /// There must be a datum of the right type, or `None` for NULL, for each operand. The conditions
+    /// of [`Datum::from_word`] on detoasting apply to the result.
+    pub unsafe fn value<'m>(
+        &self,
+        operands: &[Option<i64>],
+        keep: Context<'m>,
+    ) -> Option<Datum<'m>> {
+        // SAFETY: the caller's promise.
+        unsafe { self.guarded(|| self.run(operands.iter().copied(), keep)) }
+    }
+
+    /// Runs `body` in the memory for one row, and under `try_raw`, whose conditions apply.
+    #[inline(always)]
+    unsafe fn guarded<T>(&self, body: impl FnOnce() -> T) -> T {
+        // SAFETY: the expression context is live, and `run` copies out all that it returns.
+        unsafe {
+            (*self.context).ecxt_scantuple = self.slot;
+            Context::from_raw((*self.context).ecxt_per_tuple_memory).run(|| try_raw(body))
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn run<'m>(
+        &self,
+        operands: impl Iterator<Item = Option<i64>>,
+        keep: Context<'m>,
+    ) -> Option<Datum<'m>> {
+        // SAFETY: the callers run this under `guarded`, and the slot has room for each operand.
+        unsafe {
+            for (index, word) in operands.enumerate() {
+                *(*self.slot).tts_values.add(index) = word.unwrap_or(0).into();
+                *(*self.slot).tts_isnull.add(index) = word.is_none();
+            }
+            let mut is_null = false;
+            let mut value = (*self.state).evalfunc?(self.state, self.context, &mut is_null);
+            if !is_null && !self.ty.is_by_value() {
+                value = keep.run(|| raw::datumCopy(value, false, self.ty.len()));
+            }
+            finish_row((*self.context).ecxt_per_tuple_memory);
+            (!is_null).then(|| Datum::from_raw(value, self.ty))
+        }
     }
 }

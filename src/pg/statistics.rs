@@ -11,19 +11,19 @@ pub struct Statistics {
     pub width: f64,
     /// 1 if the values ascend through the table, -1 if they descend, and 0 if that is not known.
     pub correlation: f64,
-    /// From a timestamp's least value to its greatest, in microseconds.
+    /// For a timestamp, the microseconds from its least value to its greatest.
     pub span: Option<f64>,
 }
 
 impl Statistics {
     /// # Safety
     ///
-    /// `expr` must be one of `root`'s.
+    /// `expr` must be an expression of the query that `root` is planning.
     pub unsafe fn of(root: *mut pg_sys::PlannerInfo, expr: Expr) -> Self {
         let mut found = pg_sys::VariableStatData::default();
         // SAFETY: the caller's promise. What is looked up is released, once it has been read.
         unsafe {
-            let width = pg_sys::get_typavgwidth(expr.ty().0, -1).into();
+            let width = pg_sys::get_typavgwidth(expr.ty().oid(), -1).into();
             pg_sys::examine_variable(root, expr.raw(), 0, &mut found);
             let Some(row) = found.statsTuple.as_ref() else {
                 return Self { width, ..Self::default() };
@@ -53,7 +53,8 @@ impl Statistics {
                     .map(|end| end.map_or(0.0, |end| end.value() as i64 as f64));
                 last - first
             };
-            let is_timestamp = matches!(expr.ty().0, pg_sys::TIMESTAMPOID | pg_sys::TIMESTAMPTZOID);
+            let is_timestamp =
+                matches!(expr.ty().base().oid(), pg_sys::TIMESTAMPOID | pg_sys::TIMESTAMPTZOID);
             let statistics = Self {
                 are_known: true,
                 width: (*header.cast::<pg_sys::FormData_pg_statistic>()).stawidth.into(),

@@ -5,28 +5,27 @@ use std::ffi::{CStr, c_int};
 use allocator_api2::vec::Vec;
 use pgrx::pg_sys::{self, Oid};
 
-use super::{Builtin, Context, Datum, check_for_interrupts, try_raw, version};
+use super::{Context, Datum, check_for_interrupts, raw, try_raw, version};
 
-unsafe extern "C-unwind" {
-    // It reads one variable, so it needs no guard.
-    safe fn GetDatabaseEncoding() -> u32;
-    fn FindDefaultConversion(schema: Oid, from: i32, to: i32) -> Oid;
-    static mut bytea_output: c_int;
+#[inline(always)]
+fn database_encoding() -> u32 {
+    // SAFETY: the call only reads a variable, so it needs no `try_raw`.
+    unsafe { raw::GetDatabaseEncoding() as u32 }
 }
 
 /// Text of the database's encoding in UTF-8. SQL_ASCII declares no encoding, so it stays as it is.
 ///
 /// Text that has no UTF-8 form gives its own bytes after 0xff, which no UTF-8 has.
 #[inline(always)]
-pub fn to_utf8(text: &[u8]) -> &[u8] {
+pub fn to_utf8<'m>(text: &'m [u8], memory: Context<'m>) -> &'m [u8] {
     let as_is =
-        matches!(GetDatabaseEncoding(), pg_sys::pg_enc::PG_UTF8 | pg_sys::pg_enc::PG_SQL_ASCII);
-    if as_is || text.is_ascii() { text } else { convert_or_mark(text) }
+        matches!(database_encoding(), pg_sys::pg_enc::PG_UTF8 | pg_sys::pg_enc::PG_SQL_ASCII);
+    if as_is || text.is_ascii() { text } else { convert_or_mark(text, memory) }
 }
 
 #[inline(never)]
-fn convert_or_mark(text: &[u8]) -> &[u8] {
-    let mut out = Vec::new_in(Context::current());
+fn convert_or_mark<'m>(text: &[u8], memory: Context<'m>) -> &'m [u8] {
+    let mut out = Vec::new_in(memory);
     if convert(text, &mut out).is_none() {
         out.clear();
         out.push(0xff);
@@ -35,13 +34,14 @@ fn convert_or_mark(text: &[u8]) -> &[u8] {
     out.leak()
 }
 
-fn convert(mut text: &[u8], out: &mut Vec<u8, Context>) -> Option<()> {
+fn convert(mut text: &[u8], out: &mut Vec<u8, Context<'_>>) -> Option<()> {
     const PIECE: usize = 1 << 20;
     const MOST_GROWTH: usize = 4;
     let (catalog, utf8) = (Oid::from_u32(pg_sys::PG_CATALOG_NAMESPACE), pg_sys::pg_enc::PG_UTF8);
-    let encoding = GetDatabaseEncoding() as i32;
-    // SAFETY: it only looks in a catalog.
-    let conversion = unsafe { try_raw(|| FindDefaultConversion(catalog, encoding, utf8 as i32)) };
+    let encoding = database_encoding() as i32;
+    // SAFETY: the call only looks in a catalog.
+    let conversion =
+        unsafe { try_raw(|| raw::FindDefaultConversion(catalog, encoding, utf8 as i32)) };
     while !text.is_empty() && conversion != pg_sys::InvalidOid {
         check_for_interrupts();
         let (piece, start) = (&text[..text.len().min(PIECE)], out.len());
@@ -55,8 +55,8 @@ fn convert(mut text: &[u8], out: &mut Vec<u8, Context>) -> Option<()> {
     text.is_empty().then_some(())
 }
 
-/// Calls an output function as under the server's built-in settings, in UTC.
-pub fn print_by_default(output: Builtin, value: Datum) -> Datum {
+/// A value's text form as it is under the server's built-in settings, in UTC.
+pub fn print_by_default<'m>(value: Datum<'m>, memory: Context<'m>) -> Datum<'m> {
     const BYTEA_HEX: c_int = 1;
     let defaults = Styles {
         float_digits: 1,
@@ -68,7 +68,7 @@ pub fn print_by_default(output: Builtin, value: Datum) -> Datum {
         zone: unsafe { pg_sys::pg_tzset(c"GMT".as_ptr()) },
     };
     let _in_force = InForce::new(defaults);
-    output.call(value)
+    value.print(memory)
 }
 
 /// The variables behind the settings that output functions read.
@@ -81,7 +81,8 @@ struct Styles {
     zone: *mut pg_sys::pg_tz,
 }
 
-/// Holds the session's styles, and puts them back when it is dropped, also by an error.
+/// Holds the session's styles while others are in force. Dropping it, also after an error, puts
+/// them back.
 struct InForce(Styles);
 
 impl InForce {
@@ -99,7 +100,7 @@ impl InForce {
             (&raw mut pg_sys::DateStyle).swap(date);
             (&raw mut pg_sys::DateOrder).swap(date_order);
             (&raw mut pg_sys::IntervalStyle).swap(interval);
-            (&raw mut bytea_output).swap(bytea);
+            (&raw mut raw::bytea_output).swap(bytea);
             (&raw mut pg_sys::session_timezone).swap(zone);
         }
     }

@@ -1,9 +1,11 @@
 //! What a batch scan costs.
 
+use std::cmp::Ordering;
+
 use pgrx::pg_sys::{self, Path, RelOptInfo};
 
-use super::Grouping;
-use super::estimate::Load;
+use super::estimate::{Load, split_outputs};
+use super::level::Level;
 use crate::pg::expr::{Expr, list_of_exprs};
 use crate::pg::version;
 
@@ -20,10 +22,10 @@ const SERIALIZED_STATE_TUPLES: f64 = 1.0;
 ///
 /// # Safety
 ///
-/// `relation` must be one of `grouping`'s, and the path's target must be in terms of it, with its
+/// `relation` must be one of `level`'s, and the path's target must be in terms of it, with its
 /// keys first.
 pub unsafe fn estimate(
-    grouping: &Grouping,
+    level: Level,
     path: &mut Path,
     relation: &RelOptInfo,
     child: Option<&Path>,
@@ -34,8 +36,7 @@ pub unsafe fn estimate(
         let (tuple_cost, operator_cost) = (pg_sys::cpu_tuple_cost, pg_sys::cpu_operator_cost);
         let share = share_of_rows(path.parallel_workers);
         let outputs = Expr::all_of((*path.pathtarget).exprs);
-        let (keys, aggregates) =
-            outputs.split_at(outputs.partition_point(|output| output.aggregate().is_none()));
+        let (keys, aggregates) = split_outputs(&outputs);
         let load = load.share(share);
         path.rows = if keys.is_empty() { 1.0 } else { pg_sys::clamp_row_est(load.emitted()) };
 
@@ -44,7 +45,7 @@ pub unsafe fn estimate(
             .flat_map(|call| call.args.into_iter().chain(call.filter))
             .chain(keys.iter().copied());
         let mut evaluation = pg_sys::QualCost::default();
-        pg_sys::cost_qual_eval(&mut evaluation, list_of_exprs(inputs), grouping.root);
+        pg_sys::cost_qual_eval(&mut evaluation, list_of_exprs(inputs), level.root());
         let work = (evaluation.per_tuple + operator_cost * outputs.len() as f64) * load.rows;
 
         path.startup_cost = evaluation.startup
@@ -81,4 +82,25 @@ pub fn share_of_rows(workers: i32) -> f64 {
     let leader_helps = workers == 0 || unsafe { pg_sys::parallel_leader_participation };
     let leader = if leader_helps { (1.0 - 0.3 * f64::from(workers)).max(0.0) } else { 0.0 };
     1.0 / (f64::from(workers) + leader)
+}
+
+/// Changes the rows and costs of a join whose outer side was `before`, and is now `after`. The work
+/// on the inner side stays, and the rest of the join's own work follows the number of outer rows.
+pub fn rescale_join(join: &mut Path, before: &Path, after: &Path) {
+    let running = |path: &Path| path.total_cost - path.startup_cost;
+    let (ratio, own_work) =
+        (after.rows / before.rows.max(1.0), (running(join) - running(before)).max(0.0));
+    join.rows = (join.rows * ratio).max(1.0).round();
+    join.startup_cost += after.startup_cost - before.startup_cost;
+    join.total_cost = join.startup_cost + running(after) + own_work * ratio;
+}
+
+/// Orders two paths by their total cost, as the planner does.
+///
+/// # Safety
+///
+/// Both must be paths.
+pub unsafe fn compare(a: *mut Path, b: *mut Path) -> Ordering {
+    // SAFETY: the caller's promise.
+    unsafe { pg_sys::compare_path_costs(a, b, pg_sys::CostSelector::TOTAL_COST) }.cmp(&0)
 }

@@ -4,7 +4,7 @@ use pgrx::pg_sys::{self, AggSplit, AggStrategy, NodeTag, Path};
 
 use super::Grouping;
 use super::grouping::Aggregation;
-use crate::pg::expr::{list_of, members};
+use crate::pg::list::{list_of, members};
 
 pub fn apply(grouping: &Grouping) {
     // SAFETY: these are the planner's lists of paths, and a path that leaves one is not freed.
@@ -22,10 +22,11 @@ pub fn apply(grouping: &Grouping) {
                 strategy: AggStrategy::AGG_SORTED,
                 split: AggSplit::AGGSPLIT_SIMPLE,
                 clause: grouping.clause(),
-                groups: grouping.count_groups(keys, grouping.input_rows()),
+                groups: grouping.level.count_groups(keys, grouping.input_rows()),
                 state_bytes: f64::INFINITY,
             };
-            grouping.offer((*grouping.input).cheapest_total_path, &aggregation);
+            let path = grouping.aggregate((*grouping.input).cheapest_total_path, &aggregation);
+            pg_sys::add_path(grouping.output, path);
         }
     }
 }

@@ -4,22 +4,25 @@ use pgrx::pg_sys::{
     self, AggSplit, AggStrategy, GroupPathExtraData, List, Path, PlannerInfo, RelOptInfo,
 };
 
-use crate::pg::expr::{Expr, list_of, list_of_exprs, members};
-use crate::pg::{Statistics, version};
+use super::level::Level;
+use crate::pg::expr::Expr;
+use crate::pg::list::members;
+use crate::pg::version;
 use crate::sketch;
 
-/// Its pointers are valid for as long as it exists.
+/// What the planner passes to its hook. The pointers are valid for as long as this exists.
 pub struct Grouping {
-    pub root: *mut PlannerInfo,
+    pub level: Level,
     pub input: *mut RelOptInfo,
     pub output: *mut RelOptInfo,
     pub extra: *mut GroupPathExtraData,
-    /// The rows that the planner expects of it. No path of ours may change that, or the rest of
+    /// The number of groups that the planner expects. No path of ours may change it, or the rest of
     /// the query would be planned on our guesses.
     rows: f64,
 }
 
-/// An Aggregate node to be offered.
+/// How an Aggregate node is to work.
+#[derive(Clone, Copy)]
 pub struct Aggregation {
     pub strategy: AggStrategy::Type,
     pub split: AggSplit::Type,
@@ -40,14 +43,19 @@ impl Grouping {
         extra: *mut GroupPathExtraData,
     ) -> Self {
         // SAFETY: the caller's promise. The planner's paths are in order of cost.
-        let rows =
-            unsafe { members::<Path>((*output).pathlist).next().map_or(1.0, |path| (*path).rows) };
-        Self { root, input, output, extra, rows }
+        unsafe {
+            let rows = members::<Path>((*output).pathlist).next().map_or(1.0, |path| (*path).rows);
+            Self { level: Level::new(root), input, output, extra, rows }
+        }
+    }
+
+    pub fn root(&self) -> *mut PlannerInfo {
+        self.level.root()
     }
 
     pub fn query(&self) -> &pg_sys::Query {
         // SAFETY: the planner has a query.
-        unsafe { &*(*self.root).parse }
+        unsafe { &*(*self.root()).parse }
     }
 
     pub fn is_grouped(&self) -> bool {
@@ -57,7 +65,7 @@ impl Grouping {
     /// The keys that the planner groups by. It can have dropped some that are constant or repeated.
     pub fn clause(&self) -> *mut List {
         // SAFETY: the planner has reached the grouping.
-        unsafe { version::group_clause(self.root) }
+        unsafe { version::group_clause(self.root()) }
     }
 
     /// The expression of each key in a grouping clause, and the number that the query knows it by.
@@ -96,48 +104,10 @@ impl Grouping {
         found
     }
 
-    /// The rows that come in.
+    /// How many rows are to be grouped.
     pub fn input_rows(&self) -> f64 {
         // SAFETY: the planner has chosen the input's cheapest path.
         unsafe { (*(*self.input).cheapest_total_path).rows }
-    }
-
-    /// How many distinct values the planner expects `keys` to have among `rows` rows.
-    pub fn count_groups(&self, keys: impl IntoIterator<Item = Expr>, rows: f64) -> f64 {
-        // SAFETY: the keys are this query's.
-        unsafe { version::estimate_groups(self.root, list_of_exprs(keys), rows) }
-    }
-
-    pub fn statistics(&self, expr: Expr) -> Statistics {
-        // SAFETY: the expression is this query's.
-        unsafe { Statistics::of(self.root, expr) }
-    }
-
-    /// The share of a table that passes its conditions on this column alone.
-    pub fn share_selected(&self, column: Expr) -> f64 {
-        let Some(id) = column.column() else { return 1.0 };
-        // SAFETY: the column is one of the query's, so its table is among the planner's relations.
-        unsafe {
-            let Some(relation) = (*(*self.root).simple_rel_array.add(id.table as usize)).as_ref()
-            else {
-                return 1.0;
-            };
-            let on_it =
-                members::<pg_sys::RestrictInfo>(relation.baserestrictinfo).filter(|&condition| {
-                    Expr::new((*condition).clause)
-                        .columns()
-                        .iter()
-                        .map(|read| read.column())
-                        .eq([Some(id)])
-                });
-            pg_sys::clauselist_selectivity(
-                self.root,
-                list_of(on_it),
-                0,
-                pg_sys::JoinType::JOIN_INNER,
-                std::ptr::null_mut(),
-            )
-        }
     }
 
     pub fn can_sort(&self) -> bool {
@@ -150,13 +120,13 @@ impl Grouping {
         unsafe { pg_sys::grouping_is_hashable(self.clause()) }
     }
 
-    /// Offers an Aggregate node over `input`, and the sort that it needs.
+    /// A path with an Aggregate node over `input`, and with the sort that the node needs.
     ///
     /// # Safety
     ///
     /// `input` must be a path of this query that gives what the aggregation expects.
-    pub unsafe fn offer(&self, mut input: *mut Path, aggregation: &Aggregation) {
-        let Self { root, output, .. } = *self;
+    pub unsafe fn aggregate(&self, mut input: *mut Path, aggregation: &Aggregation) -> *mut Path {
+        let (root, output) = (self.root(), self.output);
         let Aggregation { strategy, split, clause, groups, state_bytes } = *aggregation;
         let mut costs = self.costs(split);
         costs.transitionSpace = (costs.transitionSpace as f64).min(state_bytes) as usize;
@@ -173,19 +143,19 @@ impl Grouping {
                 root, output, input, target, strategy, split, clause, having, &costs, groups,
             );
             (*path).path.rows = self.rows;
-            pg_sys::add_path(output, path.cast());
+            path.cast()
         }
     }
 
     /// What the query's aggregates cost, and the room that their states take.
     pub fn costs(&self, split: AggSplit::Type) -> pg_sys::AggClauseCosts {
         // SAFETY: the planner has collected the query's aggregates by now.
-        unsafe { version::aggregate_costs(self.root, self.results(), split) }
+        unsafe { version::aggregate_costs(self.root(), self.results(), split) }
     }
 
     /// Whether every aggregate can be computed in parts, as far as the planner can tell.
     pub fn can_split(&self) -> bool {
         // SAFETY: as in `costs`.
-        unsafe { version::can_split_aggregates(self.root, self.results()) }
+        unsafe { version::can_split_aggregates(self.root(), self.results()) }
     }
 }

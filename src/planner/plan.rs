@@ -1,15 +1,18 @@
-//! Turning a chosen path of the batch scan into a plan.
+//! Turning a chosen path into a plan node.
 
 use std::ptr;
 
 use pgrx::pg_sys::{self, List, NodeTag, Plan, PlannerInfo, RelOptInfo};
 
+use super::estimate::split_outputs;
+use super::level::Level;
 use super::shape::is_plain;
 use super::sources;
 use crate::batch::{self, Recipe, is_simple_comparison};
 use crate::pg;
 use crate::pg::custom_scan::Methods;
-use crate::pg::expr::{Expr, allocate, list_of, list_of_exprs, members};
+use crate::pg::expr::{Expr, list_of_exprs};
+use crate::pg::list::{allocate, list_of, members};
 
 pub static METHODS: Methods<pg_sys::CustomPathMethods> = Methods(pg_sys::CustomPathMethods {
     CustomName: batch::NAME.as_ptr(),
@@ -17,8 +20,34 @@ pub static METHODS: Methods<pg_sys::CustomPathMethods> = Methods(pg_sys::CustomP
     ReparameterizeCustomPathByChild: None,
 });
 
-/// The scan's own target list holds all that it evaluates: keys and aggregates and, as junk, its
-/// conditions and the columns that it reads.
+/// What a scan's path tells [`make_plan`].
+pub struct Notes {
+    /// A list of the readings by which the scan may merge the values of a time key.
+    pub readings: Expr,
+    /// Whether the scan was put inside a subquery, which then gives the scan's columns as its own.
+    pub is_in_subquery: bool,
+}
+
+impl Notes {
+    pub fn to_private(&self) -> *mut List {
+        let flag = pg::list::list_of_integers([self.is_in_subquery.into()]);
+        list_of([flag, self.readings.raw()])
+    }
+
+    unsafe fn from_private(private: *mut List) -> Self {
+        // SAFETY: the callers pass what `to_private` made.
+        unsafe {
+            let lists: Vec<*mut List> = members(private).collect();
+            Self {
+                readings: Expr::new(lists[1]),
+                is_in_subquery: pg::list::integers(lists[0]) == [1],
+            }
+        }
+    }
+}
+
+/// The scan's `custom_scan_tlist` holds all that it evaluates: keys and aggregates and then, as junk,
+/// its conditions, its readings and the columns that it reads.
 ///
 /// The server then renumbers their columns, records what they depend on, and shows them in EXPLAIN.
 unsafe extern "C-unwind" fn make_plan(
@@ -30,34 +59,38 @@ unsafe extern "C-unwind" fn make_plan(
     children: *mut List,
 ) -> *mut Plan {
     // SAFETY: the planner passes a path of ours, with its relation's restrictions and its child's plan.
-    pg::guard(|| unsafe {
+    let make = || unsafe {
+        let notes = Notes::from_private((*path).custom_private);
         let child = members::<Plan>(children).next();
-        // Either way they come in the order that row-level security requires.
+        // Either way the conditions come in the order that row-level security requires.
         let conditions = match child {
-            Some(child) => read_in_place(root, relation, child),
+            Some(child) => read_in_place(Level::new(root), relation, child),
             None => Expr::all_of(pg_sys::extract_actual_clauses(restrictions, false)),
         };
         let outputs = Expr::all_of((*(*path).path.pathtarget).exprs);
         let given = child.map(|child| Expr::of_targets((*child).targetlist));
-        let place = |input: &Expr| match &given {
+        let index = |input: &Expr| match &given {
             Some(given) => given.iter().position(|output| {
                 output.tag() == input.tag() && output.column() == input.column()
             }),
             None => input.column().map(|column| column.number as usize - 1),
         };
         let mut inputs = Expr::new(list_of_exprs([&outputs[..], &conditions].concat())).columns();
-        inputs.sort_by_key(place);
+        inputs.sort_by_key(index);
 
-        let keys = outputs.iter().take_while(|output| output.aggregate().is_none()).count();
+        let ((keys, aggregates), readings) =
+            (split_outputs(&outputs), Expr::all_of(notes.readings.raw()));
         let recipe = Recipe {
-            keys,
-            aggregates: outputs.len() - keys,
-            conditions: conditions.len(),
-            places: inputs
+            counts: [keys.len(), aggregates.len(), conditions.len(), readings.len()],
+            columns: inputs
                 .iter()
-                .map(|input| place(input).expect("the child was chosen for its columns"))
+                .map(|input| index(input).expect("the child was chosen for its columns"))
                 .collect(),
         };
+        if notes.is_in_subquery {
+            // The server labels a subquery's plan from this list, which must be as long as the plan's.
+            (*root).processed_tlist = scan_targets(&outputs, &[]);
+        }
         let plan = Plan {
             type_: NodeTag::T_CustomScan,
             targetlist,
@@ -70,17 +103,50 @@ unsafe extern "C-unwind" fn make_plan(
                 scanrelid: if child.is_some() { 0 } else { (*relation).relid },
             },
             custom_plans: children,
-            custom_private: recipe.to_list(),
-            custom_scan_tlist: scan_targets(&outputs, &[conditions, inputs].concat()),
+            custom_private: recipe.to_private(),
+            custom_scan_tlist: scan_targets(&outputs, &[conditions, readings, inputs].concat()),
             methods: &batch::METHODS.0,
             ..Default::default()
         })
         .cast())
-    })
+    };
+    // SAFETY: the planner calls this.
+    unsafe { pg::guard(make) }
+}
+
+/// The plan of a node that reads only its children, and whose path has its `custom_private` ready.
+///
+/// # Safety
+///
+/// The planner must have called the caller with these arguments, as for [`pg::guard`].
+pub unsafe fn over_children(
+    path: *mut pg_sys::CustomPath,
+    targetlist: *mut List,
+    children: *mut List,
+    methods: &'static Methods<pg_sys::CustomScanMethods>,
+) -> *mut Plan {
+    let plan = Plan { type_: NodeTag::T_CustomScan, targetlist, ..Default::default() };
+    // SAFETY: the caller's promise.
+    unsafe {
+        pg::guard(|| {
+            let scan = allocate(pg_sys::CustomScan {
+                scan: pg_sys::Scan { plan, scanrelid: 0 },
+                custom_plans: children,
+                custom_private: (*path).custom_private,
+                custom_scan_tlist: scan_targets(
+                    &Expr::all_of((*(*path).path.pathtarget).exprs),
+                    &[],
+                ),
+                methods: &methods.0,
+                ..Default::default()
+            });
+            Ok(scan.cast())
+        })
+    }
 }
 
 /// A target list of copies of `outputs` and then of `junk`.
-pub fn scan_targets(outputs: &[Expr], junk: &[Expr]) -> *mut List {
+fn scan_targets(outputs: &[Expr], junk: &[Expr]) -> *mut List {
     let entries = outputs.iter().chain(junk).enumerate().map(|(index, expr)| {
         // SAFETY: it is an expression.
         unsafe {
@@ -97,21 +163,17 @@ pub fn scan_targets(outputs: &[Expr], junk: &[Expr]) -> *mut List {
 
 /// Makes a scan through an index give the heap's rows as they are, if it can. Returns the
 /// conditions that the batch scan takes over from it.
-unsafe fn read_in_place(
-    root: *mut PlannerInfo,
-    relation: *mut RelOptInfo,
-    child: *mut Plan,
-) -> Vec<Expr> {
+unsafe fn read_in_place(level: Level, relation: *mut RelOptInfo, child: *mut Plan) -> Vec<Expr> {
     // SAFETY: the callers pass a new plan of the relation, and each tag is paired with its struct.
     unsafe {
         let is_bitmap = (*child).type_ == NodeTag::T_BitmapHeapScan;
         if !(is_bitmap || (*child).type_ == NodeTag::T_IndexScan)
-            || !sources::is_heap(root, relation)
+            || !sources::is_heap(level, &*relation)
         {
             return Vec::new();
         }
-        // There is none for a table with columns that were dropped, or added with a default.
-        let every_column = pg_sys::build_physical_tlist(root, relation);
+        // The server makes no such list for a table with columns that were dropped, or added with a default.
+        let every_column = pg_sys::build_physical_tlist(level.root(), relation);
         if every_column.is_null() {
             return Vec::new();
         }
@@ -122,7 +184,7 @@ unsafe fn read_in_place(
         }
         (*child).qual = ptr::null_mut();
         if is_bitmap {
-            // The child rechecks only lossy pages. We would recheck them all, so it must be cheap.
+            // The child rechecks only lossy pages. We would recheck every page, so that must be cheap.
             let recheck = &mut (*child.cast::<pg_sys::BitmapHeapScan>()).bitmapqualorig;
             let rechecked = Expr::all_of(*recheck);
             if rechecked

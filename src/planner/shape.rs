@@ -3,8 +3,9 @@
 use pgrx::pg_sys::{self, NodeTag};
 
 use super::Grouping;
+use crate::pg::aggregate::Definition;
 use crate::pg::expr::Expr;
-use crate::pg::{function, version};
+use crate::pg::{Type, function, version};
 use crate::sketch::{self, Role};
 
 /// The scan takes an expression apart by recursion, and leaves deeper ones to the server.
@@ -13,7 +14,7 @@ const MOST_LEVELS: usize = 100;
 /// A query that the scan can compute the partial aggregates of.
 pub struct Shape {
     /// Each key of GROUP BY as the rows have it, with the number that the query knows it by.
-    /// Those that the planner has dropped are here too, since the output can show them.
+    /// Keys that the planner has dropped are here too, since the output can show them.
     pub keys: Vec<(Expr, pg_sys::Index)>,
     pub aggregates: Vec<Expr>,
     /// The calls of `GROUPING`.
@@ -28,11 +29,12 @@ impl Shape {
         let is_covered = grouping.can_split()
             && shape.keys.iter().all(|(key, _)| is_plain(*key))
             && grouping.results().into_iter().all(|result| shape.collect_calls(result))
+            && !shape.aggregates.is_empty()
             && shape.aggregates.iter().all(|call| is_covered(*call))
             && (shape.groupings.is_empty() || !grouping.query().groupingSets.is_null());
         for (key, _) in &mut shape.keys {
             // SAFETY: it is one of the query's keys.
-            *key = unsafe { version::before_grouping(grouping.root, *key) };
+            *key = unsafe { version::before_grouping(grouping.root(), *key) };
         }
         is_covered.then_some(shape)
     }
@@ -63,21 +65,32 @@ impl Shape {
 fn is_covered(aggregate: Expr) -> bool {
     aggregate.aggregate().is_some_and(|call| {
         let can_split = match sketch::role(call.function) {
-            // A sketch's size comes from its group's first row, and a flush makes another one first.
+            // A sketch's size comes from its group's first row, and after a flush another row is first.
             Some(Role::Build(builder)) => {
-                let encoding = call.args.get(2).map(|encoding| encoding.constant());
+                let encoding = call.args.get(2).map(Expr::constant);
                 !call.args.iter().skip(1).any(|option| option.reads_row())
                     && builder.hash(call.args[0].ty(), encoding).is_ok()
             }
             Some(Role::Union(_)) => true,
-            // Unless it may run in parallel, its author may never have seen it split.
-            None => function::is_parallel_safe(call.function),
+            None => has_small_state(call.function),
         };
         can_split && call.args.iter().chain(&call.filter).all(|arg| is_plain(*arg))
     })
 }
 
-/// Whether `expr` gives one value from user columns alone, however often and whenever it is asked.
+/// Whether this is one of the server's own aggregates, and not one that keeps its input.
+///
+/// The result of such an aggregate depends on the order of the rows, and its state can be of any
+/// size. We cannot tell that of a user's aggregate, so that keeps the ordinary plan too.
+fn has_small_state(aggregate: pg_sys::Oid) -> bool {
+    let definition = Definition::of(aggregate).filter(|_| function::is_built_in(aggregate));
+    let symbol = definition.and_then(|definition| function::built_in_symbol(definition.transition));
+    symbol.is_some_and(|symbol| {
+        !["array_agg", "string_agg", "any_value"].iter().any(|&name| symbol.contains(name))
+    })
+}
+
+/// Whether `expr` gives the same value however often it is evaluated, and reads only ordinary columns.
 pub fn is_plain(expr: Expr) -> bool {
     // SAFETY: it is an expression.
     let mut plain = !expr.is_deeper_than(MOST_LEVELS)
@@ -87,7 +100,10 @@ pub fn is_plain(expr: Expr) -> bool {
         };
     expr.walk(|node| {
         plain &= match node.tag() {
-            Some(NodeTag::T_Var) => node.column().is_some_and(|column| column.number > 0),
+            // EXPLAIN finds the fields of an anonymous record only in a plan of the usual shape.
+            Some(NodeTag::T_Var) => {
+                node.column().is_some_and(|column| column.number > 0) && node.ty() != Type::RECORD
+            }
             Some(
                 NodeTag::T_SubPlan
                 | NodeTag::T_AlternativeSubPlan

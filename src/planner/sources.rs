@@ -1,88 +1,153 @@
 //! The relations that a query's rows come from, and the ways in which the scan can read each.
 
-use pgrx::pg_sys::{self, NodeTag, Path, PlannerInfo, RelOptInfo};
+use pgrx::pg_sys::{self, NodeTag, Path, RTEKind, RelOptInfo, RelOptKind};
 
 use super::Grouping;
+use super::level::Level;
 use super::shape::is_plain;
-use crate::pg::expr::{Expr, downcast, members};
+use crate::pg::expr::Expr;
+use crate::pg::list::{downcast, members};
 
-/// The relations to scan: the partitions of a table that were not pruned, or else the whole input.
-/// There are none if another extension plans any of them, since it may know better.
-pub fn relations(grouping: &Grouping) -> Vec<*mut RelOptInfo> {
-    let (mut found, mut waiting) = (Vec::new(), vec![grouping.input]);
+/// A lookup of fewer rows than this, at less than this cost, is over before the scan has won back
+/// the time that it takes to plan and to start.
+const LOOKUP_ROWS: f64 = 400.0;
+const LOOKUP_COST: f64 = 2000.0;
+
+/// Whether the query fetches only a few rows, through an index.
+pub fn is_small_lookup(grouping: &Grouping) -> bool {
+    unsafe fn uses_index(path: *mut Path) -> bool {
+        // SAFETY: the callers pass a path, and the tag is paired with its struct.
+        unsafe {
+            let path = unprojected(path);
+            let append = downcast::<pg_sys::AppendPath, _>(path, NodeTag::T_AppendPath);
+            is_index_scan(&*path)
+                || append
+                    .is_some_and(|append| members(append.subpaths).any(|part| uses_index(part)))
+        }
+    }
+    // SAFETY: the planner has chosen the input's cheapest path.
+    unsafe {
+        let path = (*grouping.input).cheapest_total_path;
+        (*path).rows < LOOKUP_ROWS && (*path).total_cost < LOOKUP_COST && uses_index(path)
+    }
+}
+
+/// Whether this is the grouping of a whole query, and no other extension plans any of its input.
+///
+/// TimescaleDB puts its own notes in `fdw_private` of every table, and plans only the ones that it
+/// has expanded into chunks, which look like a plain table with inheritance children.
+pub fn is_ours_to_plan(grouping: &Grouping) -> bool {
     // SAFETY: these are the planner's own structures, which the grouping keeps valid.
     unsafe {
-        // Grouping each partition apart comes here too, and has no need of a second split.
-        let kind = (*grouping.input).reloptkind;
-        let is_whole =
-            matches!(kind, pg_sys::RelOptKind::RELOPT_BASEREL | pg_sys::RelOptKind::RELOPT_JOINREL);
-        if !is_whole || has_custom_path(grouping.output) {
-            return Vec::new();
-        }
-        while let Some(relation) = waiting.pop() {
-            if relation.is_null() || pg_sys::is_dummy_rel(relation) {
-                continue;
-            }
-            if has_custom_path(relation)
-                || (!(*relation).fdw_private.is_null() && (*relation).fdwroutine.is_null())
-            {
-                return Vec::new();
-            }
-            if !table(grouping.root, relation).is_some_and(|table| table.inh) {
-                found.push(relation);
-                continue;
-            }
-            let links = members::<pg_sys::AppendRelInfo>((*grouping.root).append_rel_list);
-            let children = links.filter(|link| (**link).parent_relid == (*relation).relid);
-            waiting.extend(
-                children.map(|link| {
-                    *(*grouping.root).simple_rel_array.add((*link).child_relid as usize)
-                }),
-            );
-        }
+        let is_claimed = |relation: *mut RelOptInfo| {
+            let is_parent = grouping
+                .level
+                .entry(&*relation)
+                .is_some_and(|entry| entry.inh && entry.relkind as u8 == pg_sys::RELKIND_RELATION);
+            has_custom_path(relation) || (is_parent && !(*relation).fdw_private.is_null())
+        };
+        // Grouping each partition apart comes to the hook too, and has no need of a second split.
+        matches!(
+            (*grouping.input).reloptkind,
+            RelOptKind::RELOPT_BASEREL | RelOptKind::RELOPT_JOINREL
+        ) && !pg_sys::is_dummy_rel(grouping.input)
+            && ![grouping.input, grouping.output]
+                .into_iter()
+                .chain(grouping.level.relations())
+                .any(is_claimed)
     }
-    found.reverse();
-    found
 }
 
+/// The partitions, inheritance children or `UNION ALL` branches of a relation that were not pruned.
+///
+/// There are none if any is a foreign table, because the server's own Append asks those all at once.
+///
 /// # Safety
 ///
-/// `relation` must be one of `root`'s.
-pub unsafe fn table(
-    root: *mut PlannerInfo,
-    relation: *mut RelOptInfo,
-) -> Option<&'static pg_sys::RangeTblEntry> {
-    // SAFETY: the caller's promise. A join has no number, and so no entry.
-    let entry = unsafe { (*(*root).simple_rte_array.add((*relation).relid as usize)).as_ref() };
-    entry.filter(|entry| entry.rtekind == pg_sys::RTEKind::RTE_RELATION)
-}
-
-/// # Safety
-///
-/// `relation` must be one of `root`'s.
-pub unsafe fn is_heap(root: *mut PlannerInfo, relation: *mut RelOptInfo) -> bool {
-    // SAFETY: the caller's promise. The parser or the planner has locked every table named.
+/// `relation` must be one of `level`'s.
+pub unsafe fn parts(level: Level, relation: *mut RelOptInfo) -> Option<Vec<*mut RelOptInfo>> {
+    // SAFETY: the caller's promise.
     unsafe {
-        table(root, relation).is_some_and(|entry| {
-            let table = pg_sys::table_open(entry.relid, pg_sys::NoLock as i32);
-            let is_heap = (*(*table).rd_rel).relam == pg_sys::HEAP_TABLE_AM_OID;
-            pg_sys::table_close(table, pg_sys::NoLock as i32);
-            is_heap && entry.tablesample.is_null()
-        })
+        level.entry(&*relation).filter(|entry| entry.inh)?;
+        let links = members::<pg_sys::AppendRelInfo>((*level.root()).append_rel_list);
+        let links = links.filter(|&link| (*link).parent_relid == (*relation).relid);
+        let parts = links.map(|link| level.relation((*link).child_relid as usize));
+        let parts: Vec<_> =
+            parts.filter(|&part| !part.is_null() && !pg_sys::is_dummy_rel(part)).collect();
+        (!parts.is_empty() && !reads_foreign_table(level)).then_some(parts)
     }
+}
+
+fn reads_foreign_table(level: Level) -> bool {
+    // SAFETY: these are the planner's relations, and a subquery among them has been planned.
+    level.relations().any(|relation| unsafe {
+        let RelOptInfo { fdwroutine, subroot, .. } = *relation;
+        !fdwroutine.is_null() || (!subroot.is_null() && reads_foreign_table(Level::new(subroot)))
+    })
+}
+
+/// The level and the table of a subquery that does nothing but filter and project that one table.
+///
+/// The planner leaves a branch of `UNION ALL` as such a subquery if it has a WHERE clause.
+///
+/// # Safety
+///
+/// `relation` must be one of `level`'s.
+pub unsafe fn only_table(level: Level, relation: &RelOptInfo) -> Option<(Level, *mut RelOptInfo)> {
+    let entry = level.entry(relation).filter(|entry| entry.rtekind == RTEKind::RTE_SUBQUERY)?;
+    // SAFETY: the caller's promise. A subquery that has been planned has its own planner.
+    unsafe {
+        let inner = relation.subroot.as_ref()?;
+        let query = &*inner.parse;
+        let clauses = [
+            query.groupClause,
+            query.groupingSets,
+            query.distinctClause,
+            query.sortClause,
+            query.rowMarks,
+        ];
+        let extras = [relation.baserestrictinfo, relation.subplan_params, inner.init_plans];
+        let is_simple = !(entry.security_barrier || entry.lateral)
+            && !(query.hasAggs
+                || query.hasWindowFuncs
+                || query.hasTargetSRFs
+                || inner.hasHavingQual)
+            && !inner.hasPseudoConstantQuals
+            && clauses.iter().chain(&extras).all(|list| list.is_null())
+            && [query.limitCount, query.limitOffset, query.setOperations]
+                .iter()
+                .all(|node| node.is_null())
+            && !Expr::new(inner.processed_tlist).is_volatile();
+        let inner = Level::new(relation.subroot);
+        let tables =
+            inner.relations().filter(|&table| (*table).reloptkind == RelOptKind::RELOPT_BASEREL);
+        let [table] = tables.collect::<Vec<_>>()[..] else { return None };
+        let is_heap_alone = (*table).rtekind == RTEKind::RTE_RELATION
+            && inner.relations().all(|part| !has_custom_path(part) && (*part).fdwroutine.is_null());
+        (is_simple && is_heap_alone).then_some((inner, table))
+    }
+}
+
+/// Whether the relation is a table that is stored as a heap, and is not sampled.
+pub fn is_heap(level: Level, relation: &RelOptInfo) -> bool {
+    let table =
+        level.entry(relation).filter(|entry| entry.rtekind == RTEKind::RTE_RELATION && !entry.inh);
+    // SAFETY: the parser or the planner has locked every table that the query names.
+    table.is_some_and(|entry| unsafe {
+        let table = pg_sys::table_open(entry.relid, pg_sys::NoLock as i32);
+        let is_heap = (*(*table).rd_rel).relam == pg_sys::HEAP_TABLE_AM_OID;
+        pg_sys::table_close(table, pg_sys::NoLock as i32);
+        is_heap && entry.tablesample.is_null()
+    })
 }
 
 /// Whether the scan can read the relation's pages itself, and apply all its conditions.
-///
-/// # Safety
-///
-/// `relation` must be one of `root`'s.
-pub unsafe fn can_read_pages(root: *mut PlannerInfo, relation: *mut RelOptInfo) -> bool {
-    // SAFETY: the caller's promise, and the setting is a plain variable.
+pub fn can_read_pages(level: Level, relation: &RelOptInfo) -> bool {
+    // SAFETY: the list is the relation's own, and the setting is a plain variable.
     unsafe {
-        let mut conditions = members::<pg_sys::RestrictInfo>((*relation).baserestrictinfo);
+        let mut conditions = members::<pg_sys::RestrictInfo>(relation.baserestrictinfo);
         pg_sys::enable_seqscan
-            && is_heap(root, relation)
+            && is_heap(level, relation)
             && conditions.all(|condition| is_plain(Expr::new((*condition).clause)))
     }
 }
@@ -114,8 +179,11 @@ pub fn is_index_scan(path: &Path) -> bool {
     )
 }
 
-unsafe fn unprojected(path: *mut Path) -> *mut Path {
-    // SAFETY: the callers pass a path, and the tag is paired with its struct.
+/// # Safety
+///
+/// `path` must be a path.
+pub unsafe fn unprojected(path: *mut Path) -> *mut Path {
+    // SAFETY: the caller's promise, and the tag is paired with its struct.
     unsafe {
         downcast::<pg_sys::ProjectionPath, _>(path, NodeTag::T_ProjectionPath)
             .map_or(path, |projection| projection.subpath)

@@ -1,20 +1,19 @@
 //! Planning `ROLLUP`, `CUBE` and `GROUPING SETS` as one plain grouping over a subtotals node.
 //!
-//! That groups by the keys and by `GROUPING` of them all, which tells a subtotal from a NULL key.
+//! The Finalize Aggregate groups by the keys and by `GROUPING` of them all, which tells a subtotal from a NULL key.
 
 use pgrx::pg_sys::{self, List, NodeTag, Path, Plan, PlannerInfo, RelOptInfo};
 
 use super::Grouping;
 use super::estimate::count_groups;
 use super::grouping::Aggregation;
-use super::plan::scan_targets;
+use super::plan;
 use super::shape::Shape;
 use crate::batch::subtotals::{self, Sets};
 use crate::pg::custom_scan::Methods;
-use crate::pg::expr::{
-    Expr, allocate, integers, list_of, list_of_exprs, list_of_integers, members,
-};
-use crate::pg::{self, version};
+use crate::pg::expr::{Expr, list_of_exprs};
+use crate::pg::list::{allocate, integers, list_of, list_of_integers, members};
+use crate::pg::version;
 
 /// The most arguments that `GROUPING` takes.
 const MOST_KEYS: usize = 31;
@@ -28,7 +27,7 @@ static METHODS: Methods<pg_sys::CustomPathMethods> = Methods(pg_sys::CustomPathM
 pub struct Subtotals {
     /// The keys as the query's output has them.
     keys: Vec<(Expr, pg_sys::Index)>,
-    /// The calls of `GROUPING`, after one of ours that takes every key.
+    /// A call of `GROUPING` that takes every key, and then the query's own calls.
     groupings: Vec<Expr>,
     sets: Sets,
     /// The groups in all the sets together.
@@ -75,7 +74,7 @@ impl Subtotals {
             let keys =
                 shape.keys.iter().filter(|&&(_, reference)| set.contains(&(reference as usize)));
             count_groups(
-                grouping,
+                grouping.level,
                 &keys.map(|(key, _)| *key).collect::<Vec<_>>(),
                 grouping.input_rows(),
             )
@@ -96,12 +95,17 @@ impl Subtotals {
         })
     }
 
-    /// Offers `finish`, which is for the finest groups, for every set.
+    /// A path that repeats `partial` for every set, and `finish` changed to group by the set too.
     ///
     /// # Safety
     ///
     /// `partial` must give the shape's keys and partial states.
-    pub unsafe fn offer(&self, grouping: &Grouping, partial: *mut Path, finish: Aggregation) {
+    pub unsafe fn repeat(
+        &self,
+        grouping: &Grouping,
+        partial: *mut Path,
+        finish: Aggregation,
+    ) -> (*mut Path, Aggregation) {
         // SAFETY: the caller's promise; the setting is a plain variable.
         unsafe {
             let below = &*partial;
@@ -126,7 +130,7 @@ impl Subtotals {
                 type_: NodeTag::T_CustomPath,
                 pathtype: NodeTag::T_CustomScan,
                 parent: grouping.output,
-                pathtarget: pg_sys::set_pathtarget_cost_width(grouping.root, target),
+                pathtarget: pg_sys::set_pathtarget_cost_width(grouping.root(), target),
                 parallel_safe: below.parallel_safe,
                 rows,
                 startup_cost: below.startup_cost,
@@ -137,7 +141,7 @@ impl Subtotals {
             let path = allocate(pg_sys::CustomPath {
                 path,
                 custom_paths: list_of([partial]),
-                custom_private: self.sets.to_list(),
+                custom_private: self.sets.to_private(),
                 methods: &METHODS.0,
                 ..Default::default()
             });
@@ -150,7 +154,7 @@ impl Subtotals {
                 ..Default::default()
             });
             let clause = list_of(members(finish.clause).chain([by_set]));
-            grouping.offer(path.cast(), &Aggregation { clause, groups: self.groups, ..finish });
+            (path.cast(), Aggregation { clause, groups: self.groups, ..finish })
         }
     }
 }
@@ -163,17 +167,6 @@ unsafe extern "C-unwind" fn make_plan(
     _: *mut List,
     children: *mut List,
 ) -> *mut Plan {
-    // SAFETY: the planner passes the path that `offer` made.
-    pg::guard(|| unsafe {
-        let plan = Plan { type_: NodeTag::T_CustomScan, targetlist, ..Default::default() };
-        Ok(allocate(pg_sys::CustomScan {
-            scan: pg_sys::Scan { plan, scanrelid: 0 },
-            custom_plans: children,
-            custom_private: (*path).custom_private,
-            custom_scan_tlist: scan_targets(&Expr::all_of((*(*path).path.pathtarget).exprs), &[]),
-            methods: &subtotals::METHODS.0,
-            ..Default::default()
-        })
-        .cast())
-    })
+    // SAFETY: the planner calls this, with the path that `repeat` made.
+    unsafe { plan::over_children(path, targetlist, children, &subtotals::METHODS) }
 }

@@ -1,14 +1,15 @@
 //! Our aggregates: how each is known, and the sketch that it builds.
 
-use hll_sketch::{HashFunction, Size, Sizes, bigquery, datasketches, redis, trino};
+use hll_sketch::{
+    AnyParams, HashFunction, Params, Size, Sizes, bigquery, datasketches, redis, trino,
+};
 use pgrx::pg_sys::{self, Oid};
 
-use super::Params;
 use crate::error::Result;
 use crate::pg::aggregate::Definition;
 use crate::pg::function::{is_built_in, our_symbol};
 use crate::pg::{Datum, Type};
-use crate::{settings, value};
+use crate::settings;
 
 /// An aggregate that builds a sketch from hashes or values.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,20 +58,19 @@ impl Builder {
         }
     }
 
-    /// The parameters of its sketch of values of type `ty`, given those arguments.
-    pub fn params(self, ty: Type, options: &[Option<Datum>]) -> Result<Params> {
+    /// The parameters of its sketch of values, given those arguments. Only `hll_count_init` needs to
+    /// know the type that is `counted`.
+    pub fn params(self, counted: Option<Type>, options: &[Option<Datum<'_>>]) -> Result<AnyParams> {
         let first =
             |name: &str| options.first().map(|&given| settings::required(given, name)).transpose();
         let error = || first("max_standard_error");
         let params = match self {
             Self::HllAddAgg => settings::params(options)?,
-            Self::HllAgg => {
-                hll_sketch::Params::v2(settings::params(options)?.size, HashFunction::Xxh3)
-            }
+            Self::HllAgg => Params::v2(settings::params(options)?.size, HashFunction::Xxh3),
             Self::ApproxDistinct => {
                 let size =
                     error()?.map_or(Size::new(14, 6), |error| Size::for_error(error.f64()))?;
-                hll_sketch::Params::v2(size, HashFunction::Xxh3)
+                Params::v2(size, HashFunction::Xxh3)
             }
             Self::ApproxSet => {
                 error()?.map_or(Ok(trino::PARAMS), |error| trino::params_for_error(error.f64()))?
@@ -82,19 +82,23 @@ impl Builder {
             }
             Self::HllCountInit => {
                 let precision = first("precision")?.map_or(bigquery::DEFAULT_PRECISION, Datum::i32);
-                bigquery::params(precision, value::bigquery_hash(ty))?
+                bigquery::params(precision, bigquery_hash(counted))?
             }
-            Self::HllCompactAgg => return Ok(Params::compact(settings::params(options)?.size)?),
+            Self::HllCompactAgg => return Ok(AnyParams::compact(settings::params(options)?.size)?),
         };
         Ok(params.into())
     }
 
     /// The hash that it applies to values of type `ty`, unless they are hashes already. The only
     /// argument that has a say is `hll_sketch_agg`'s text encoding.
-    pub fn hash(self, ty: Type, encoding: Option<Option<Datum>>) -> Result<Option<HashFunction>> {
+    pub fn hash(
+        self,
+        ty: Type,
+        encoding: Option<Option<Datum<'_>>>,
+    ) -> Result<Option<HashFunction>> {
         Ok(match self {
             Self::HllSketchAgg => Some(text_encoding(encoding)?),
-            Self::HllCountInit => Some(value::bigquery_hash(ty)),
+            Self::HllCountInit => Some(bigquery_hash(Some(ty))),
             _ => self.fixed_hash(),
         })
     }
@@ -115,7 +119,15 @@ impl Builder {
     }
 }
 
-fn text_encoding(given: Option<Option<Datum>>) -> Result<HashFunction> {
+/// BigQuery has one kind of sketch for integers, and another for strings.
+fn bigquery_hash(counted: Option<Type>) -> HashFunction {
+    match counted.is_some_and(Type::is_by_value) {
+        true => HashFunction::BigQueryInteger,
+        false => HashFunction::BigQueryString,
+    }
+}
+
+fn text_encoding(given: Option<Option<Datum<'_>>>) -> Result<HashFunction> {
     let Some(given) = given else { return Ok(HashFunction::DataSketches) };
     Ok(datasketches::hash_for_encoding(&settings::required(given, "text_encoding")?.keyword())?)
 }
@@ -131,7 +143,7 @@ pub enum Role {
 /// So it also knows one that a user has put together from them.
 pub fn role(aggregate: Oid) -> Option<Role> {
     let definition = (!is_built_in(aggregate)).then(|| Definition::of(aggregate))??;
-    let (role, combine) = match our_symbol(definition.transition)? {
+    let (role, combine) = match our_symbol(definition.transition)?.as_str() {
         "hll_union_trans" => (Role::Union(Sizes::MustMatch), "hll_union_internal"),
         "hll_merge_trans" => (Role::Union(Sizes::Fold), "hll_merge_internal"),
         symbol => {
@@ -147,7 +159,7 @@ pub fn role(aggregate: Oid) -> Option<Role> {
         (definition.combine, combine),
     ];
     let is_ours = |(function, symbol): (Oid, &str)| {
-        function == pg_sys::InvalidOid || our_symbol(function) == Some(symbol)
+        function == pg_sys::InvalidOid || our_symbol(function).as_deref() == Some(symbol)
     };
     parts.into_iter().all(is_ours).then_some(role)
 }

@@ -1,10 +1,10 @@
 //! A partial state that spares the batch scan building a sketch of a few hashes. It is never stored.
 
-use hll_sketch::SparseLimit;
+use allocator_api2::alloc::Global;
+use hll_sketch::{AnyParams, AnyRef, AnySketch, SparseLimit};
 
-use super::{Params, Stored, empty};
 use crate::error::Result;
-use crate::pg::{Datum, Varlena};
+use crate::pg::{Context, Datum, Varlena};
 
 /// A mark, the empty sketch of the hashes' parameters, and the hashes in any order.
 pub struct HashList<'a> {
@@ -17,13 +17,13 @@ impl<'a> HashList<'a> {
     const MARK: u8 = 0xff;
 
     /// What comes before the hashes.
-    pub fn header(params: Params) -> [u8; 4] {
-        let [a, b, c] = empty(params).encode(SparseLimit::Smaller, |_| [0; 3]);
+    pub fn header(params: AnyParams) -> [u8; 4] {
+        let [a, b, c] = AnySketch::new_in(params, Global).encode(SparseLimit::Smaller, |_| [0; 3]);
         [Self::MARK, a, b, c]
     }
 
-    pub fn write(header: [u8; 4], hashes: &[u64]) -> Datum {
-        let mut list = Varlena::zeroed(header.len() + size_of_val(hashes));
+    pub fn write<'m>(header: [u8; 4], hashes: &[u64], memory: Context<'m>) -> Datum<'m> {
+        let mut list = Varlena::zeroed(header.len() + size_of_val(hashes), memory);
         let (head, body) = list.as_mut().split_at_mut(header.len());
         head.copy_from_slice(&header);
         for (slot, hash) in body.as_chunks_mut().0.iter_mut().zip(hashes) {
@@ -37,8 +37,8 @@ impl<'a> HashList<'a> {
         Some(Self { empty, hashes: hashes.as_chunks().0 })
     }
 
-    pub fn empty_sketch(&self) -> Result<Stored<'a>> {
-        Ok(Stored::parse(self.empty)?)
+    pub fn empty_sketch(&self) -> Result<AnyRef<'a>> {
+        Ok(AnyRef::parse(self.empty)?)
     }
 
     pub fn hashes(&self) -> impl Iterator<Item = u64> + use<'a> {

@@ -3,21 +3,17 @@
 mod builder;
 mod hash_list;
 
-use hll_sketch::SparseLimit;
-pub use hll_sketch::{AnyParams as Params, AnyRef as Stored};
+use hll_sketch::{AnyParams, AnyRef, AnySketch, SparseLimit};
 
 pub use self::builder::{Builder, Role, role};
 pub use self::hash_list::HashList;
 use crate::error::Result;
-use crate::pg::{self, Context, Datum, Varlena};
+use crate::pg::{self, Context, Datum, IntoSql, Varlena};
 use crate::settings;
 
-/// A sketch whose memory belongs to a PostgreSQL memory context.
-pub type Sketch = hll_sketch::AnySketch<Context>;
-
-/// The sketch in a value of type `hll`.
+/// The sketch in a value of type `hll`, read in place.
 #[inline]
-pub fn view(value: &Datum) -> Result<Stored<'_>> {
+pub fn view(value: Datum<'_>) -> Result<AnyRef<'_>> {
     /// Longer values are stored out of line, and arrive as a copy that is already in the cache.
     const LONGEST_IN_LINE: usize = 2000;
     let bytes = value.bytes();
@@ -26,26 +22,39 @@ pub fn view(value: &Datum) -> Result<Stored<'_>> {
         pg::prefetch(bytes.as_ptr(), bytes.len());
         pg::prefetch(bytes.as_ptr().wrapping_sub(bytes.len()), bytes.len());
     }
-    Ok(Stored::parse(bytes)?)
+    Ok(AnyRef::parse(bytes)?)
 }
 
 /// A copy of that sketch which can be changed.
-pub fn load(value: &Datum) -> Result<Sketch> {
-    Ok(Sketch::load_in(view(value)?, Context::current()))
+pub fn load<'m>(value: Datum<'_>, memory: Context<'m>) -> Result<AnySketch<Context<'m>>> {
+    Ok(AnySketch::load_in(view(value)?, memory))
 }
 
-pub fn empty(params: impl Into<Params>) -> Sketch {
-    Sketch::new_in(params.into(), Context::current())
+pub fn empty(params: impl Into<AnyParams>, memory: Context<'_>) -> AnySketch<Context<'_>> {
+    AnySketch::new_in(params.into(), memory)
 }
 
 /// A value of type `hll`.
-pub fn store(sketch: &mut Sketch) -> Datum {
-    sketch.settle();
-    sketch.encode(settings::sparse_limit(), Varlena::zeroed).into()
+pub fn store<'m>(sketch: &mut AnySketch<Context<'_>>, memory: Context<'m>) -> Datum<'m> {
+    encode(sketch, settings::sparse_limit(), memory)
 }
 
 /// A partial state as it travels to the aggregate that will finish it.
-pub fn serialize(state: &mut Sketch) -> Datum {
-    state.settle();
-    state.encode(SparseLimit::Smaller, Varlena::zeroed).into()
+pub fn serialize<'m>(state: &mut AnySketch<Context<'_>>, memory: Context<'m>) -> Datum<'m> {
+    encode(state, SparseLimit::Smaller, memory)
+}
+
+fn encode<'m>(
+    sketch: &mut AnySketch<Context<'_>>,
+    limit: SparseLimit,
+    memory: Context<'m>,
+) -> Datum<'m> {
+    sketch.settle();
+    sketch.encode(limit, |len| Varlena::zeroed(len, memory)).into()
+}
+
+impl<'m> IntoSql<'m> for AnySketch<Context<'m>> {
+    fn into_sql(mut self, memory: Context<'m>) -> Option<Datum<'m>> {
+        Some(store(&mut self, memory))
+    }
 }

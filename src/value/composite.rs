@@ -6,8 +6,8 @@ use super::{Chain, Hasher, numeric, xxh3};
 use crate::error::Result;
 use crate::pg::{self, Array, Collation, Context, Datum, JsonToken, Type};
 
-pub fn array(value: Datum, elements: &mut Hasher) -> Result<u64> {
-    let array = Array::new(value);
+pub fn array(value: Datum<'_>, elements: &mut Hasher, memory: Context<'_>) -> Result<u64> {
+    let array = Array::new(value, memory);
     let start = Chain::default().then(array.dimensions.len() as u64 / 2);
     let shape =
         array.dimensions.iter().fold(start, |chain, &n| chain.then(i64::from(n).cast_unsigned()));
@@ -17,8 +17,8 @@ pub fn array(value: Datum, elements: &mut Hasher) -> Result<u64> {
         .map(|chain| chain.0)
 }
 
-pub fn ranges(value: Datum, bounds: &mut Hasher) -> Result<u64> {
-    let ranges = pg::ranges(value);
+pub fn ranges(value: Datum<'_>, bounds: &mut Hasher, memory: Context<'_>) -> Result<u64> {
+    let ranges = pg::ranges(value, memory);
     let mut chain = Chain::default().then(ranges.len() as u64);
     for (bound, included) in ranges.flatten() {
         chain = chain.then(included.into()).then_value(bounds, bound)?;
@@ -26,9 +26,13 @@ pub fn ranges(value: Datum, bounds: &mut Hasher) -> Result<u64> {
     Ok(chain.0)
 }
 
-pub fn row(value: Datum, hashers: &mut Vec<(Type, Collation, Hasher)>) -> Result<u64> {
+pub fn row(
+    value: Datum<'_>,
+    hashers: &mut Vec<(Type, Collation, Hasher)>,
+    memory: Context<'_>,
+) -> Result<u64> {
     pg::check_stack_depth();
-    let fields = pg::row_fields(value);
+    let fields = pg::row_fields(value, memory);
     let mut chain = Chain::default().then(fields.len() as u64);
     for (index, (ty, collation, field)) in fields.into_iter().enumerate() {
         if hashers.get(index).is_none_or(|known| (known.0, known.1) != (ty, collation)) {
@@ -40,7 +44,7 @@ pub fn row(value: Datum, hashers: &mut Vec<(Type, Collation, Hasher)>) -> Result
     Ok(chain.0)
 }
 
-pub fn jsonb(document: Datum) -> u64 {
+pub fn jsonb(document: Datum<'_>, memory: Context<'_>) -> u64 {
     /// An open array or object, summarised both ways, since only its end says which it is.
     #[derive(Default)]
     struct Open {
@@ -50,15 +54,14 @@ pub fn jsonb(document: Datum) -> u64 {
         key: Option<u64>,
     }
     let tagged = |tag: u64, hash: u64| Chain::default().then(tag).then(hash).0;
-    let (mut open, mut outer, mut last) =
-        (Open::default(), pg::List::new_in(Context::current()), 0);
-    for token in pg::jsonb_tokens(document) {
+    let (mut open, mut outer, mut last) = (Open::default(), pg::List::new_in(memory), 0);
+    for token in pg::jsonb_tokens(document, memory) {
         let mut close = || std::mem::replace(&mut open, outer.pop().unwrap_or_default());
         last = match token {
             JsonToken::Null => tagged(0, 0),
             JsonToken::Bool(value) => tagged(1, value.into()),
-            JsonToken::Number(value) => tagged(2, numeric::hash(value.bytes())),
-            JsonToken::String(text) => tagged(3, xxh3(pg::to_utf8(text))),
+            JsonToken::Number(value) => tagged(2, numeric::hash(value.bytes(), memory)),
+            JsonToken::String(text) => tagged(3, xxh3(pg::to_utf8(text, memory))),
             JsonToken::EndArray => tagged(4, close().in_order.0),
             JsonToken::EndObject => tagged(5, close().sum_of_pairs),
             JsonToken::Start => {

@@ -12,9 +12,10 @@ mod scalar;
 use hll_sketch::{HashFunction, hash};
 
 use self::rule::Rule;
-pub use self::rule::{Width, bigquery_hash, is_true_to_equality};
+pub use self::rule::{Width, is_true_to_equality};
 use crate::error::Result;
-use crate::pg::{self, Collation, Datum, Type};
+use crate::pg::{self, Collation, Context, Datum, Type};
+use crate::systems::System;
 
 /// Hashes the values of one type with one function.
 pub struct Hasher {
@@ -24,13 +25,9 @@ pub struct Hasher {
 
 impl Hasher {
     pub fn new(function: HashFunction, ty: Type, collation: Collation) -> Result<Self> {
-        let rule = match function {
-            HashFunction::Xxh3 => Rule::by_equality(ty, collation)?,
-            HashFunction::Redis => Rule::as_redis(ty)?,
-            HashFunction::Trino => Rule::as_trino(ty)?,
-            HashFunction::DataSketches => Rule::as_spark(ty, Rule::Text)?,
-            HashFunction::DataSketchesUtf16 => Rule::as_spark(ty, Rule::Utf16)?,
-            _ => Rule::as_bigquery(ty, function)?,
+        let rule = match System::of_hash(function) {
+            None => Rule::by_equality(ty, collation)?,
+            Some(system) => Rule::of_system(system, function, ty)?,
         };
         Ok(Self { function, rule })
     }
@@ -51,7 +48,7 @@ impl Hasher {
 
     /// Whether the function's system leaves this value out, as Spark does an empty string.
     #[inline(always)]
-    pub fn skips(&self, value: &Datum) -> bool {
+    pub fn skips(&self, value: Datum<'_>) -> bool {
         self.can_skip() && value.is_empty()
     }
 
@@ -60,8 +57,25 @@ impl Hasher {
         !self.function.counts_empty() && !matches!(self.rule, Rule::Integer(_))
     }
 
+    /// Whether hashing gives a result for every value, with no error.
+    pub fn never_fails(&self) -> bool {
+        use Rule::*;
+        matches!(
+            self.rule,
+            Integer(_)
+                | Decimal(_)
+                | Text
+                | Float { .. }
+                | Numeric
+                | Bytes
+                | Fixed(_)
+                | PaddedText
+                | Network
+        )
+    }
+
     #[inline(always)]
-    pub fn hash_unless_skipped(&mut self, value: &Datum) -> Result<Option<u64>> {
+    pub fn hash_unless_skipped(&mut self, value: Datum<'_>) -> Result<Option<u64>> {
         if self.skips(value) { Ok(None) } else { self.hash(value).map(Some) }
     }
 
@@ -70,55 +84,51 @@ impl Hasher {
     }
 
     #[inline(always)]
-    pub fn hash(&mut self, value: &Datum) -> Result<u64> {
+    pub fn hash(&mut self, value: Datum<'_>) -> Result<u64> {
         self.hash_with(self.function, value)
     }
 
     /// [`Hasher::hash`] for a caller that knows the function, so that the others compile away.
     #[inline(always)]
-    pub fn hash_with(&mut self, function: HashFunction, value: &Datum) -> Result<u64> {
+    pub fn hash_with(&mut self, function: HashFunction, value: Datum<'_>) -> Result<u64> {
         match self.rule {
-            Rule::Integer(width) => Ok(function.hash(&width.read(*value).to_le_bytes())),
+            Rule::Integer(width) => Ok(function.hash(&width.read(value.i64()).to_le_bytes())),
             Rule::Decimal(width) if function == HashFunction::Redis => {
-                Ok(hash::redis_integer(width.read(*value)))
+                Ok(hash::redis_integer(width.read(value.i64())))
             }
             Rule::Text => Ok(hash_text(function, value)),
-            _ => self.hash_slowly(value),
+            _ => pg::with_current(|memory| self.hash_slowly(value, memory)),
         }
     }
 
     #[inline(never)]
-    fn hash_slowly(&mut self, value: &Datum) -> Result<u64> {
+    fn hash_slowly(&mut self, value: Datum<'_>, memory: Context<'_>) -> Result<u64> {
         let function = self.function;
         let of = |bytes: &[u8]| hash_bytes(function, bytes);
-        let of_text = |text: &[u8]| of(pg::to_utf8(text));
+        let of_text = |text: &[u8]| of(pg::to_utf8(text, memory));
         Ok(match &mut self.rule {
             Rule::Integer(_) | Rule::Decimal(_) | Rule::Text => return self.hash(value),
-            Rule::Float { single } => {
-                let float = if *single { value.f32().into() } else { value.f64() };
-                // Adding zero turns -0 into 0, which Trino keeps apart.
-                of(&scalar::float(if function == HashFunction::Trino {
-                    float
-                } else {
-                    float + 0.0
-                }))
+            &mut Rule::Float { is_single, is_zero_signed } => {
+                let float = if is_single { value.f32().into() } else { value.f64() };
+                // Adding zero turns -0 into 0.
+                of(&scalar::float(if is_zero_signed { float } else { float + 0.0 }))
             }
-            Rule::NumericAsFloat => {
-                of(&scalar::float(pg::Builtin::NUMERIC_TO_FLOAT8.call(*value).f64()))
-            }
-            Rule::Numeric => numeric::hash(value.bytes()),
+            Rule::NumericAsFloat => of(&scalar::float(value.numeric_to_f64())),
+            Rule::Numeric => numeric::hash(value.bytes(), memory),
             Rule::Bytes => of(value.bytes()),
-            Rule::Utf16 => of(&scalar::utf16(pg::to_utf8(value.bytes()))),
+            Rule::Utf16 => of(&scalar::utf16(pg::to_utf8(value.bytes(), memory), memory)?),
             Rule::Fixed(len) => of(value.fixed(*len)),
             Rule::PaddedText => of_text(scalar::without_padding(value.bytes())),
             Rule::Name => of_text(value.cstring()),
-            Rule::CaselessText => of_text(pg::Builtin::LOWER.call(*value).bytes()),
-            Rule::CollatedText(ty, collation) => of(&scalar::collated_text(value, *ty, *collation)),
+            Rule::CaselessText => of_text(value.lowercase(memory).bytes()),
+            Rule::CollatedText(ty, collation) => {
+                of(&scalar::collated_text(value, *ty, *collation, memory))
+            }
             Rule::Enum(known) => {
                 // A label's OID is even if it is in order, so the lowest bit says little.
                 let (label, slot) = (value.i32(), (value.i32() as usize >> 1) % known.len());
                 if known[slot].0 != label {
-                    known[slot] = (label, of_text(pg::enum_label(*value).cstring()));
+                    known[slot] = (label, of_text(value.print(memory).cstring()));
                 }
                 known[slot].1
             }
@@ -127,22 +137,20 @@ impl Hasher {
             Rule::TupleId => of(&scalar::tuple_id(value)),
             Rule::Network => scalar::network(value),
             Rule::Bits => scalar::bits(value),
-            Rule::SearchQuery => scalar::search_query(value),
-            Rule::Json => composite::jsonb(*value),
-            Rule::Array(elements) => composite::array(*value, elements)?,
-            Rule::Ranges(bounds) => composite::ranges(*value, bounds)?,
-            Rule::Row(fields) => composite::row(*value, fields)?,
-            Rule::ServerHash(ty, collation) => {
-                of(&ty.extended_hash(*value, *collation).to_le_bytes())
-            }
-            Rule::Printed(output) => of_text(pg::print_by_default(*output, *value).cstring()),
+            Rule::SearchQuery => scalar::search_query(value, memory),
+            Rule::Json => composite::jsonb(value, memory),
+            Rule::Array(elements) => composite::array(value, elements, memory)?,
+            Rule::Ranges(bounds) => composite::ranges(value, bounds, memory)?,
+            Rule::Row(fields) => composite::row(value, fields, memory)?,
+            Rule::ServerHash(collation) => of(&value.extended_hash(*collation).to_le_bytes()),
+            Rule::Printed => of_text(pg::print_by_default(value, memory).cstring()),
         })
     }
 }
 
 #[inline(never)]
-fn hash_text(function: HashFunction, text: &Datum) -> u64 {
-    function.hash(pg::to_utf8(text.bytes()))
+fn hash_text(function: HashFunction, text: Datum<'_>) -> u64 {
+    pg::with_current(|memory| function.hash(pg::to_utf8(text.bytes(), memory)))
 }
 
 #[inline(never)]
@@ -164,9 +172,9 @@ impl Chain {
     }
 
     /// A NULL is the word 0, and any other value the word 1 and then its hash.
-    fn then_value(self, hasher: &mut Hasher, value: Option<Datum>) -> Result<Self> {
+    fn then_value(self, hasher: &mut Hasher, value: Option<Datum<'_>>) -> Result<Self> {
         Ok(match value {
-            Some(value) => self.then(1).then(hasher.hash(&value)?),
+            Some(value) => self.then(1).then(hasher.hash(value)?),
             None => self.then(0),
         })
     }

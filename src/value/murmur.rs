@@ -3,32 +3,34 @@
 use hll_sketch::hash::{murmur3, murmur3_degenerates};
 use pgrx::pg_sys;
 
-use crate::pg::{Builtin, Datum, Layout, Type};
+use crate::pg::{self, Datum, Layout, Type};
 
 /// Which bytes of a value postgresql-hll hashes.
 #[derive(Clone, Copy)]
 pub enum Input {
+    /// The value's own bytes.
     Own(Layout),
-    Sent(Builtin),
+    /// Its binary form, as `COPY BINARY` writes it.
+    Sent,
 }
 
 impl Input {
     pub fn of(ty: Type) -> Self {
-        Self::own(ty).unwrap_or_else(|| Self::Sent(ty.send_function()))
+        Self::own(ty).unwrap_or(Self::Sent)
     }
 
     /// The rule for a type whose own bytes are hashed, rather than its binary form.
     pub fn own(ty: Type) -> Option<Self> {
         match ty.layout() {
             // A uuid's binary form is its own bytes, so there is no need to ask for it.
-            Layout::ByReference(len) if len != 8 && ty.base().0 != pg_sys::UUIDOID => None,
+            Layout::ByReference(len) if len != 8 && ty.base().oid() != pg_sys::UUIDOID => None,
             layout => Some(Self::Own(layout)),
         }
     }
 
     /// The hash, and the number of bytes that went into it.
     #[inline(always)]
-    pub fn hash(self, value: &Datum, seed: u32) -> (u64, usize) {
+    pub fn hash(self, value: Datum<'_>, seed: u32) -> (u64, usize) {
         #[inline(always)]
         fn of(bytes: &[u8], seed: u32) -> (u64, usize) {
             (murmur3(bytes, seed), bytes.len())
@@ -46,7 +48,9 @@ impl Input {
             Self::Own(Layout::ByValue(len)) => of_any_length(&word[..len], seed),
             Self::Own(Layout::ByReference(len)) => of_any_length(value.fixed(len), seed),
             Self::Own(Layout::CString) => of_any_length(value.cstring(), seed),
-            Self::Sent(send) => of_any_length(send.call(*value).bytes(), seed),
+            Self::Sent => {
+                pg::with_current(|memory| of_any_length(value.send(memory).bytes(), seed))
+            }
         }
     }
 }

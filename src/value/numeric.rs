@@ -9,7 +9,7 @@ use crate::pg::{Context, List};
 const SPECIAL: u16 = 0xc000;
 const SHORT: u16 = 0x8000;
 
-pub fn hash(stored: &[u8]) -> u64 {
+pub fn hash(stored: &[u8], memory: Context<'_>) -> u64 {
     let word = |word: &[u8; 2]| u16::from_ne_bytes(*word);
     let (negative, weight, digits) = match stored.as_chunks().0 {
         [header, ..] if word(header) & SPECIAL == SPECIAL => {
@@ -29,7 +29,7 @@ pub fn hash(stored: &[u8]) -> u64 {
         return xxh3(&whole.to_le_bytes());
     }
     // An odd length, so that these bytes are never those of an integer.
-    let mut bytes = List::with_capacity_in(3 + 2 * digits.len(), Context::current());
+    let mut bytes = List::with_capacity_in(3 + 2 * digits.len(), memory);
     bytes.push(u8::from(negative));
     bytes.extend(weight.to_le_bytes());
     bytes.extend(digits.flat_map(u16::to_le_bytes));

@@ -5,7 +5,8 @@ use pgrx::pg_sys as oid;
 
 use super::Hasher;
 use crate::error::{Error, Result, SqlState};
-use crate::pg::{Builtin, Collation, Datum, Layout, Shape, Type};
+use crate::pg::{Collation, Layout, Shape, Type};
+use crate::systems::{Encoding, System};
 
 /// How to widen a by-value datum to 64 bits: by the bits above it that do not belong to it.
 #[derive(Clone, Copy)]
@@ -20,8 +21,8 @@ impl Width {
     }
 
     #[inline(always)]
-    pub fn read(self, value: Datum) -> i64 {
-        value.i64() << self.0 >> self.0
+    pub fn read(self, word: i64) -> i64 {
+        word << self.0 >> self.0
     }
 }
 
@@ -32,7 +33,8 @@ pub enum Rule {
     Decimal(Width),
     Text,
     Float {
-        single: bool,
+        is_single: bool,
+        is_zero_signed: bool,
     },
     Numeric,
     NumericAsFloat,
@@ -57,8 +59,8 @@ pub enum Rule {
     Ranges(Box<Hasher>),
     /// With a hasher for each field of the last row, since anonymous rows can differ.
     Row(Vec<(Type, Collation, Hasher)>),
-    ServerHash(Type, Collation),
-    Printed(Builtin),
+    ServerHash(Collation),
+    Printed,
 }
 
 impl Rule {
@@ -66,7 +68,7 @@ impl Rule {
     pub fn by_equality(declared: Type, collation: Collation) -> Result<Self> {
         let ty = declared.base();
         let nested = |ty, collation| Hasher::new(HashFunction::Xxh3, ty, collation).map(Box::new);
-        Ok(match ty.0 {
+        Ok(match ty.oid() {
             oid::TEXTOID | oid::VARCHAROID | oid::BPCHAROID | oid::NAMEOID
                 if !collation.is_deterministic() =>
             {
@@ -75,7 +77,7 @@ impl Rule {
             oid::TEXTOID | oid::VARCHAROID => Self::Text,
             oid::BPCHAROID => Self::PaddedText,
             oid::NAMEOID => Self::Name,
-            oid::FLOAT4OID | oid::FLOAT8OID => Self::Float { single: ty.0 == oid::FLOAT4OID },
+            oid::FLOAT4OID | oid::FLOAT8OID => Self::float(ty, false),
             oid::NUMERICOID => Self::Numeric,
             oid::BYTEAOID => Self::Bytes,
             oid::UUIDOID => Self::Fixed(16),
@@ -87,7 +89,7 @@ impl Rule {
             oid::INETOID | oid::CIDROID => Self::Network,
             oid::BITOID | oid::VARBITOID => Self::Bits,
             oid::TSQUERYOID => Self::SearchQuery,
-            oid::TSVECTOROID => Self::Printed(ty.output_function()),
+            oid::TSVECTOROID => Self::Printed,
             oid::JSONBOID => Self::Json,
             _ => match ty.shape() {
                 Shape::Array(element) => Self::Array(nested(element, collation)?),
@@ -111,98 +113,51 @@ impl Rule {
             ));
         }
         // Apart from the floats, built-in by-value types are equal exactly when their bits are.
-        let is_built_in = ty.0.to_u32() < oid::FirstGenbkiObjectId;
+        let is_built_in = ty.is_built_in();
         Ok(match ty.layout() {
             Layout::ByValue(_) if is_built_in || !ty.has_extended_hash() => {
                 Self::Integer(Width::of(ty))
             }
             _ if ty.is_citext() => Self::CaselessText,
-            _ if ty.has_extended_hash() => Self::ServerHash(ty, collation),
-            _ => Self::Printed(ty.output_function()),
+            _ if ty.has_extended_hash() => Self::ServerHash(collation),
+            _ => Self::Printed,
         })
     }
 
-    /// The bytes that a client would send to Redis.
-    pub fn as_redis(declared: Type) -> Result<Self> {
+    /// The rule by which another system's hash, `function`, takes values of a type.
+    pub fn of_system(system: &System, function: HashFunction, declared: Type) -> Result<Self> {
         let ty = declared.base();
-        match ty.0 {
-            oid::TEXTOID | oid::VARCHAROID => Ok(Self::Text),
-            oid::BYTEAOID => Ok(Self::Bytes),
-            oid::INT2OID | oid::INT4OID | oid::INT8OID => Ok(Self::Decimal(Width::of(ty))),
-            _ => Err(unsupported(
-                declared,
-                "Redis",
-                "Cast it to text or bytea, in the form that clients send, or use hll_agg, which takes any type.",
-            )),
-        }
-    }
-
-    /// The bytes of the `bigint`, `double` or `varchar` that Trino would hash.
-    pub fn as_trino(declared: Type) -> Result<Self> {
-        let ty = declared.base();
-        match ty.0 {
-            oid::TEXTOID | oid::VARCHAROID => Ok(Self::Text),
-            oid::INT2OID | oid::INT4OID | oid::INT8OID => Ok(Self::Integer(Width::of(ty))),
-            oid::FLOAT4OID | oid::FLOAT8OID => Ok(Self::Float { single: ty.0 == oid::FLOAT4OID }),
-            oid::NUMERICOID => Ok(Self::NumericAsFloat),
-            _ => Err(unsupported(
-                declared,
-                "Trino",
-                "Cast it to bigint, double precision or text, as in Trino, or use hll_agg, which takes any type.",
-            )),
-        }
-    }
-
-    /// The types that Spark's `hll_sketch_agg` takes, with `text` as the rule for its strings.
-    pub fn as_spark(declared: Type, text: Self) -> Result<Self> {
-        let ty = declared.base();
-        match ty.0 {
-            oid::TEXTOID | oid::VARCHAROID => Ok(text),
-            oid::BYTEAOID => Ok(Self::Bytes),
-            oid::INT4OID | oid::INT8OID => Ok(Self::Integer(Width::of(ty))),
-            _ => Err(unsupported(
-                declared,
-                "DataSketches",
-                "Cast it to integer, bigint, text or bytea, as in Spark, or use hll_agg, which takes any type.",
-            )),
-        }
-    }
-
-    /// The bytes of the INT64, STRING or BYTES that BigQuery would hash.
-    pub fn as_bigquery(declared: Type, function: HashFunction) -> Result<Self> {
-        let ty = declared.base();
-        let rule = match ty.0 {
-            oid::TEXTOID | oid::VARCHAROID => Self::Text,
-            oid::BYTEAOID => Self::Bytes,
-            oid::INT2OID | oid::INT4OID | oid::INT8OID => Self::Integer(Width::of(ty)),
-            _ => {
-                return Err(unsupported(
-                    declared,
-                    "BigQuery",
-                    "Cast it to bigint, text or bytea, as in BigQuery, or use hll_agg, which takes any type.",
-                ));
-            }
-        };
-        match bigquery_hash(ty) {
-            own if own == function => Ok(rule),
-            own => Err(Error::new(
-                SqlState::ERRCODE_DATATYPE_MISMATCH,
-                format!(
-                    "a value of type {declared} belongs in a sketch of {}, not of {}",
-                    own.name(),
-                    function.name()
+        let refuse = |message, hint| Error::new(SqlState::ERRCODE_DATATYPE_MISMATCH, message, hint);
+        let Some((_, encoding)) = system.hashes_for(ty.oid()).find(|&(hash, _)| hash == function)
+        else {
+            return Err(match system.hashes_for(ty.oid()).next() {
+                Some((other, _)) => refuse(
+                    format!(
+                        "a value of type {declared} belongs in a sketch of {}, not of {}",
+                        other.name(),
+                        function.name()
+                    ),
+                    "That system keeps these types apart. Cast the value to the type of the others.",
                 ),
-                "BigQuery keeps integers apart from strings. Cast the value to the type of the others.",
-            )),
-        }
+                None => refuse(
+                    format!("a {} sketch cannot hold values of type {declared}", system.source),
+                    system.hints.unsupported_type,
+                ),
+            });
+        };
+        Ok(match encoding {
+            Encoding::Integer => Self::Integer(Width::of(ty)),
+            Encoding::Decimal => Self::Decimal(Width::of(ty)),
+            Encoding::Double { is_zero_signed } => Self::float(ty, is_zero_signed),
+            Encoding::NumericAsDouble => Self::NumericAsFloat,
+            Encoding::Utf8 => Self::Text,
+            Encoding::Utf16 => Self::Utf16,
+            Encoding::Bytes => Self::Bytes,
+        })
     }
-}
 
-/// Which of BigQuery's two kinds of sketch a type goes into, if it can go into either.
-pub fn bigquery_hash(ty: Type) -> HashFunction {
-    match ty.layout() {
-        Layout::ByValue(_) => HashFunction::BigQueryInteger,
-        _ => HashFunction::BigQueryString,
+    fn float(ty: Type, is_zero_signed: bool) -> Self {
+        Self::Float { is_single: ty.oid() == oid::FLOAT4OID, is_zero_signed }
     }
 }
 
@@ -211,7 +166,7 @@ pub fn bigquery_hash(ty: Type) -> HashFunction {
 pub fn is_true_to_equality(declared: Type) -> bool {
     let mut waiting = vec![declared];
     while let Some(ty) = waiting.pop().map(Type::base) {
-        let is_built_in = ty.0.to_u32() < oid::FirstGenbkiObjectId;
+        let is_built_in = ty.is_built_in();
         match ty.shape() {
             Shape::Array(element) => waiting.push(element),
             Shape::Ranges(bound, _) if is_built_in => waiting.push(bound),
@@ -225,9 +180,4 @@ pub fn is_true_to_equality(declared: Type) -> bool {
         }
     }
     true
-}
-
-fn unsupported(ty: Type, system: &str, hint: &'static str) -> Error {
-    let message = format!("a {system} sketch cannot hold values of type {ty}");
-    Error::new(SqlState::ERRCODE_DATATYPE_MISMATCH, message, hint)
 }

@@ -3,6 +3,7 @@
 use pgrx::pg_sys;
 
 use super::{Chain, xxh3};
+use crate::error::{Error, Result, SqlState};
 use crate::pg::{self, Collation, Context, Datum, List, Type};
 
 /// `N` bytes of a stored structure.
@@ -21,17 +22,22 @@ pub fn without_padding(text: &[u8]) -> &[u8] {
 
 /// The server's hash of the value as `text`. Its hashes of the other types do not follow their
 /// equality: `name`'s ignores the collation, and `char(n)`'s can count the padding.
-pub fn collated_text(value: &Datum, ty: Type, collation: Collation) -> [u8; 8] {
-    let text = match ty.0 {
-        pg_sys::BPCHAROID => Datum::new_varlena(without_padding(value.bytes())),
-        pg_sys::NAMEOID => Datum::new_varlena(value.cstring()),
-        _ => *value,
+pub fn collated_text(
+    value: Datum<'_>,
+    ty: Type,
+    collation: Collation,
+    memory: Context<'_>,
+) -> [u8; 8] {
+    let text = match ty.oid() {
+        pg_sys::BPCHAROID => without_padding(value.bytes()),
+        pg_sys::NAMEOID => value.cstring(),
+        _ => value.bytes(),
     };
-    Type(pg_sys::TEXTOID).extended_hash(text, collation).to_le_bytes()
+    Datum::new_text(text, memory).extended_hash(collation).to_le_bytes()
 }
 
 /// Microseconds, with a month as 30 days and a day as 24 hours, which is how intervals compare.
-pub fn interval(value: &Datum) -> [u8; 16] {
+pub fn interval(value: Datum<'_>) -> [u8; 16] {
     let stored = value.fixed(16);
     let [days, months] =
         [8, 12].map(|offset| i128::from(i32::from_ne_bytes(field(stored, offset))));
@@ -40,29 +46,29 @@ pub fn interval(value: &Datum) -> [u8; 16] {
 }
 
 /// Both the time and the zone must agree.
-pub fn time_with_zone(value: &Datum) -> [u8; 16] {
+pub fn time_with_zone(value: Datum<'_>) -> [u8; 16] {
     let stored = value.fixed(12);
     let (time, zone) = (i64::from_ne_bytes(field(stored, 0)), i32::from_ne_bytes(field(stored, 8)));
     (i128::from(zone) << 64 | i128::from(time)).to_le_bytes()
 }
 
-pub fn tuple_id(value: &Datum) -> [u8; 8] {
+pub fn tuple_id(value: Datum<'_>) -> [u8; 8] {
     let parts = value.fixed(6).as_chunks().0.iter();
     parts.fold(0, |id, part| id << 16 | u64::from(u16::from_ne_bytes(*part))).to_le_bytes()
 }
 
 /// The mask's length and the address, whose own length tells the family.
-pub fn network(value: &Datum) -> u64 {
+pub fn network(value: Datum<'_>) -> u64 {
     xxh3(&value.bytes()[1..])
 }
 
-pub fn bits(value: &Datum) -> u64 {
+pub fn bits(value: Datum<'_>) -> u64 {
     let stored = value.bytes();
     Chain::default().then(u32::from_ne_bytes(field(stored, 0)).into()).then(xxh3(&stored[4..])).0
 }
 
 /// A `tsquery`'s tree in prefix order. Its equality ignores weights and prefix marks.
-pub fn search_query(value: &Datum) -> u64 {
+pub fn search_query(value: Datum<'_>, memory: Context<'_>) -> u64 {
     const ITEM_LEN: usize = 12;
     const OPERAND: u8 = 1;
     const PHRASE: u8 = 4;
@@ -79,7 +85,7 @@ pub fn search_query(value: &Datum) -> u64 {
                 } else {
                     (word >> 20, word & 0xf_ffff)
                 };
-                chain.then(0).then(xxh3(pg::to_utf8(&lexemes[offset..][..len])))
+                chain.then(0).then(xxh3(pg::to_utf8(&lexemes[offset..][..len], memory)))
             }
             (_, PHRASE) => {
                 chain.then(PHRASE.into()).then(u16::from_ne_bytes(field(item, 2)).into())
@@ -89,12 +95,18 @@ pub fn search_query(value: &Datum) -> u64 {
     chain.0
 }
 
-/// UTF-16LE, as Java's `char[]` is. What is not UTF-8 becomes the replacement character, as there.
-pub fn utf16(text: &[u8]) -> List<u8> {
-    let mut encoded = List::with_capacity_in(2 * text.len(), Context::current());
-    for chunk in text.utf8_chunks() {
-        let replacement = (!chunk.invalid().is_empty()).then_some(0xfffd);
-        encoded.extend(chunk.valid().encode_utf16().chain(replacement).flat_map(u16::to_le_bytes));
-    }
-    encoded
+/// UTF-16LE, as Java's `char[]` is.
+///
+/// Bytes that are not UTF-8 are refused. Replacing them would make different texts count as one.
+pub fn utf16<'m>(text: &[u8], memory: Context<'m>) -> Result<List<'m, u8>> {
+    let text = str::from_utf8(text).map_err(|_| {
+        Error::new(
+            SqlState::ERRCODE_CHARACTER_NOT_IN_REPERTOIRE,
+            format!("the text \"{}\" has no UTF-16 form", text[..text.len().min(64)].escape_ascii()),
+            "In a SQL_ASCII database, only valid UTF-8 can be hashed as utf16. Convert the text first.",
+        )
+    })?;
+    let mut encoded = List::with_capacity_in(2 * text.len(), memory);
+    encoded.extend(text.encode_utf16().flat_map(u16::to_le_bytes));
+    Ok(encoded)
 }

@@ -74,6 +74,56 @@ pub fn debian_source(name: &str) -> Result<PathBuf> {
     only_entry(&folder, "bz2")
 }
 
+/// Unpacks Debian packages into `folder`: those in `whole` with whatever else they need, and those
+/// in `alone` without. For the system's own architecture, what it has installed counts as present.
+pub fn unpack_debian(
+    architecture: Option<&str>,
+    whole: &[&str],
+    alone: &[&str],
+    folder: &Path,
+) -> Result<()> {
+    let files = scratch::folder("debs")?;
+    fs::create_dir(files.join("partial"))?;
+    let foreign = architecture.into_iter().flat_map(|name| {
+        [
+            format!("-oAPT::Architecture={name}"),
+            format!("-oAPT::Architectures={name}"),
+            "-oDir::State::status=/dev/null".into(),
+        ]
+    });
+    let mut options = private_lists(foreign.collect())?;
+    options.extend([
+        format!("-oDir::Cache::Archives={}", files.display()),
+        "-oDebug::NoLocking=1".into(),
+    ]);
+    let fetch_whole = ["install", "--download-only", "--no-install-recommends", "--yes"];
+    for (action, names) in [(&fetch_whole[..], whole), (&["download"], alone)] {
+        if !names.is_empty() {
+            command!("apt-get")
+                .args(action)
+                .args(&options)
+                .args(names)
+                .current_dir(&files)
+                .read()?;
+        }
+    }
+    let unpack = r#"for file in "$0"/*.deb; do dpkg-deb --extract "$file" "$1" || exit; done"#;
+    command!("sh", "-c", unpack, &files, folder).read()?;
+    Ok(fs::remove_dir_all(files)?)
+}
+
+/// An npm package, unpacked into `folder`. `name` has its version, as in `name@1.0.0`.
+pub fn unpack_npm(name: &str, folder: &Path) -> Result<()> {
+    packages::install(&packages::for_programs(&[("npm", "npm")]))?;
+    let files = scratch::folder("npm")?;
+    command!("npm", "pack", "--silent", "--cache", files.join("cache"), name)
+        .current_dir(&files)
+        .read()?;
+    command!("tar", "xf", only_entry(&files, "tgz")?, "--strip-components=1", "-C", folder)
+        .read()
+        .map(drop)
+}
+
 /// Fetches package lists of our own, which need no privileges, and gives apt's options for them.
 fn private_lists(mut options: Vec<String>) -> Result<Vec<String>> {
     let lists = scratch::folder("lists")?;

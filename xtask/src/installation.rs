@@ -1,5 +1,6 @@
 //! PostgreSQL installations, and private copies of them that extensions can be put into.
 
+use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -14,6 +15,8 @@ use crate::{checkout, command, downloads, packages, scratch};
 pub struct Installation {
     pub pg_config: PathBuf,
     pub major: u32,
+    /// What a build for it needs to have set, if it is for another architecture.
+    pub environment: Vec<(&'static str, OsString)>,
 }
 
 impl Installation {
@@ -51,6 +54,7 @@ impl Installation {
         Ok(Self {
             pg_config: pg_config.into(),
             major: major.context("pg_config names no version")?,
+            environment: Vec::new(),
         })
     }
 
@@ -82,8 +86,15 @@ impl Installation {
             "--no-print-directory",
             format!("PG_CONFIG={}", self.pg_config.display())
         );
-        make.current_dir(checkout()).env_remove("MAKEFLAGS");
+        make.current_dir(checkout()).env_remove("MAKEFLAGS").envs(self.environment.clone());
         make
+    }
+
+    /// The C compiler for its architecture, set up to find the server's headers.
+    pub fn c_compiler(&self) -> Result<Command> {
+        let cross = self.environment.iter().find(|(name, _)| *name == "TARGET_CC");
+        let compiler = cross.map_or("cc".into(), |(_, compiler)| compiler.clone());
+        Ok(command!(compiler, "-I", self.folder("includedir-server")?))
     }
 
     /// Builds the extension, showing Cargo's progress.

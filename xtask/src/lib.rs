@@ -3,6 +3,7 @@
 //! Each runs from a private copy of an installation, in a temporary folder, on a private socket.
 //! Nothing is installed into the system's PostgreSQL, and no server of the system's is touched.
 
+pub mod arm;
 pub mod cluster;
 pub mod downloads;
 pub mod installation;

@@ -5,14 +5,15 @@ mod bench;
 mod demo;
 mod package;
 mod report;
+mod suites;
 
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Result, bail};
-use xtask::{downloads, installation, packages, scratch, servers};
+use xtask::{arm, downloads, installation, packages, scratch, servers};
 
-const USAGE: &str = "usage: cargo xtask demo | flights | spark | bench [--publish | WORD] | accuracy | package | prepare [SERVER...]";
+const USAGE: &str = "usage: cargo xtask demo | flights | spark | bench [--publish | WORD] | accuracy [WORD] | package [arm64] | suites | arm-library | prepare [SERVER...]";
 const INTERRUPTED: u8 = 130;
 
 fn main() -> ExitCode {
@@ -42,8 +43,11 @@ fn run() -> Result<()> {
         ["spark"] => demo::spark(),
         ["bench", "--publish"] => bench::run("")?.publish(),
         ["bench", ref words @ ..] => bench::run(&words.join(" ")).map(drop),
-        ["accuracy"] => accuracy::run(),
-        ["package"] => package::run(),
+        ["accuracy", ref words @ ..] => accuracy::run(&words.join(" ")),
+        ["package"] => package::run(""),
+        ["package", "arm64"] => package::run("arm"),
+        ["suites"] => suites::run(),
+        ["arm-library"] => arm::test_library(),
         ["prepare", ref names @ ..] => prepare_tests(names),
         _ => bail!(USAGE),
     }

@@ -1,4 +1,4 @@
-//! A tarball, and a .deb that takes the place of Debian's postgresql-hll.
+//! A tarball, a .deb that takes the place of Debian's postgresql-hll, and a source archive for PGXN.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -6,42 +6,57 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use xtask::installation::Installation;
 use xtask::shell::{self, Run};
-use xtask::{checkout, command, scratch, target_dir};
+use xtask::{checkout, command, scratch, servers, target_dir};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 const DOCUMENTS: [&str; 4] = ["README.md", "LICENSE-MIT", "LICENSE-APACHE", "docs"];
 
-pub fn run() -> Result<()> {
-    let installation = Installation::system()?;
+/// Packages the extension for the server of that name, and prints the name of each file.
+pub fn run(server: &str) -> Result<()> {
+    let (installation, out) = (servers::named(server)?, target_dir().join("dist"));
     installation.build()?;
-    let (staged, out) = (scratch::folder("staged")?, target_dir().join("dist"));
-    installation.make().arg("install").arg(format!("DESTDIR={}", staged.display())).read()?;
     fs::create_dir_all(&out)?;
-    println!("{}", tarball(&installation, &staged, &out)?.display());
-    if shell::is_on_path("dpkg-deb") {
-        println!("{}", debian_package(installation.major, &staged, &out)?.display());
+    let processor = if server == "arm" { "aarch64" } else { std::env::consts::ARCH };
+    println!("{}", tarball(&installation, processor, &out)?.display());
+    let is_debians =
+        installation.folder("pkglibdir")?.ends_with(debian_folders(installation.major)[0].as_str());
+    if is_debians && shell::is_on_path("dpkg-deb") {
+        println!("{}", debian_package(&installation, server == "arm", &out)?.display());
     } else {
-        eprintln!("There is no dpkg-deb here, so there is no .deb.");
+        eprintln!("This is not Debian's PostgreSQL, so there is no .deb.");
+    }
+    if checkout().join(".git").exists() {
+        println!("{}", source_archive(&out)?.display());
     }
     Ok(())
 }
 
-fn tarball(installation: &Installation, staged: &Path, out: &Path) -> Result<PathBuf> {
+/// Where Debian keeps a server's libraries and its extensions' scripts.
+fn debian_folders(major: u32) -> [String; 2] {
+    [format!("usr/lib/postgresql/{major}/lib"), format!("usr/share/postgresql/{major}/extension")]
+}
+
+fn stage(installation: &Installation, library: &Path, scripts: &Path) -> Result<()> {
+    let folders =
+        [format!("LIBDIR={}", library.display()), format!("EXTDIR={}", scripts.display())];
+    installation.make().arg("install").args(folders).read().map(drop)
+}
+
+/// The last commit, as `pgxn install` takes it.
+fn source_archive(out: &Path) -> Result<PathBuf> {
+    let (prefix, file) =
+        (format!("--prefix=hll_rs-{VERSION}/"), out.join(format!("hll_rs-{VERSION}.zip")));
+    command!("git", "archive", prefix, "--output", &file, "HEAD").current_dir(checkout()).read()?;
+    Ok(file)
+}
+
+/// Its folder is laid out as PostgreSQL 18's `extension_control_path` expects.
+fn tarball(installation: &Installation, processor: &str, out: &Path) -> Result<PathBuf> {
     let (major, parent) = (installation.major, scratch::folder("tarball")?);
-    let name =
-        format!("hll-{VERSION}-pg{major}-{}-{}", std::env::consts::OS, std::env::consts::ARCH);
+    let name = format!("hll-{VERSION}-pg{major}-{}-{processor}", std::env::consts::OS);
     let (folder, file) = (parent.join(&name), out.join(format!("{name}.tar.gz")));
-    let staged_folder =
-        |name: &str| anyhow::Ok(staged.join(installation.folder(name)?.strip_prefix("/")?));
     copy_documents(&folder)?;
-    command!(
-        "cp",
-        "-R",
-        staged_folder("pkglibdir")?.join("hll.so"),
-        staged_folder("sharedir")?.join("extension"),
-        &folder
-    )
-    .read()?;
+    stage(installation, &folder, &folder.join("extension"))?;
     fs::write(folder.join("install.sh"), template("install.sh", major)?)?;
     command!("chmod", "+x", folder.join("install.sh")).read()?;
     command!(
@@ -61,9 +76,16 @@ fn tarball(installation: &Installation, staged: &Path, out: &Path) -> Result<Pat
     Ok(file)
 }
 
-fn debian_package(major: u32, staged: &Path, out: &Path) -> Result<PathBuf> {
+fn debian_package(installation: &Installation, is_for_arm: bool, out: &Path) -> Result<PathBuf> {
+    let (major, staged) = (installation.major, &scratch::folder("staged")?);
+    let [library, scripts] = debian_folders(major).map(|folder| staged.join(folder));
+    stage(installation, &library, &scripts)?;
     let name = format!("postgresql-{major}-hll-rs");
-    let architecture = command!("dpkg", "--print-architecture").read()?;
+    let architecture = if is_for_arm {
+        "arm64".into()
+    } else {
+        command!("dpkg", "--print-architecture").read()?
+    };
     // The library needs at most the C library that it was built with.
     let libc = command!("getconf", "GNU_LIBC_VERSION").read()?.replace("glibc ", "");
     let control = template("control", major)?

@@ -1,5 +1,8 @@
 //! Running other programs.
 
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
@@ -48,4 +51,10 @@ pub fn is_root() -> bool {
 
 pub fn is_on_path(program: &str) -> bool {
     command!("sh", "-c", "command -v \"$0\"", program).read().is_ok()
+}
+
+/// Writes a shell script that anyone may run.
+pub fn write_script(path: &Path, body: &str) -> Result<()> {
+    fs::write(path, format!("#!/bin/sh\n{body}\n"))?;
+    Ok(fs::set_permissions(path, fs::Permissions::from_mode(0o755))?)
 }

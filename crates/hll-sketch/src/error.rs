@@ -97,6 +97,10 @@ pub enum Error {
     /// The target system has no sketch of this size.
     #[error("cannot export to {target} a sketch of {size}")]
     ExportSize { target: Source, size: Size },
+
+    /// A question about an overlap has no set to count in, or too many sets.
+    #[error("an overlap takes 1 to 4 sets, but all_of has {all_of} and none_of has {none_of}")]
+    SetCount { all_of: usize, none_of: usize },
 }
 
 impl Error {

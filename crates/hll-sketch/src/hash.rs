@@ -1,10 +1,8 @@
 //! The hash functions. Stored sketches depend on every bit of them, so they never change.
-//!
-//! The Murmur hashes are written out here so that they inline: with a fixed-width input the
-//! compiler reduces them to a few multiplications.
 
 use serde::Serialize;
 
+use crate::murmur::{little_endian, murmur3_words, murmur64a_with_seed};
 use crate::rules::Rules;
 
 /// The hash that a format-2 sketch was built with.
@@ -36,6 +34,21 @@ pub enum HashFunction {
 }
 
 impl HashFunction {
+    /// Every hash, in the order of the numbers that stored sketches know them by.
+    pub const ALL: &[Self] = &[
+        Self::Xxh3,
+        Self::Redis,
+        Self::Trino,
+        #[cfg(feature = "warehouses")]
+        Self::DataSketches,
+        #[cfg(feature = "warehouses")]
+        Self::DataSketchesUtf16,
+        #[cfg(feature = "warehouses")]
+        Self::BigQueryInteger,
+        #[cfg(feature = "warehouses")]
+        Self::BigQueryString,
+    ];
+
     /// Hashes `bytes`.
     ///
     /// ```
@@ -98,20 +111,7 @@ impl HashFunction {
     }
 
     pub(crate) fn from_id(id: u8) -> Option<Self> {
-        Some(match id {
-            1 => Self::Xxh3,
-            2 => Self::Redis,
-            3 => Self::Trino,
-            #[cfg(feature = "warehouses")]
-            4 => Self::DataSketches,
-            #[cfg(feature = "warehouses")]
-            5 => Self::DataSketchesUtf16,
-            #[cfg(feature = "warehouses")]
-            6 => Self::BigQueryInteger,
-            #[cfg(feature = "warehouses")]
-            7 => Self::BigQueryString,
-            _ => return None,
-        })
+        Self::ALL.get(usize::from(id).checked_sub(1)?).copied()
     }
 }
 
@@ -123,40 +123,6 @@ impl HashFunction {
 #[inline(always)]
 pub fn murmur3(bytes: &[u8], seed: u32) -> u64 {
     murmur3_words(bytes, seed)[0]
-}
-
-#[inline(always)]
-pub(crate) fn murmur3_words(bytes: &[u8], seed: u32) -> [u64; 2] {
-    const A: u64 = 0x87c3_7b91_1142_53d5;
-    const B: u64 = 0x4cf5_ad43_2745_937f;
-    let mix_low = |word: u64| word.wrapping_mul(A).rotate_left(31).wrapping_mul(B);
-    let mix_high = |word: u64| word.wrapping_mul(B).rotate_left(33).wrapping_mul(A);
-    let avalanche = |word: u64| {
-        let word = (word ^ word >> 33).wrapping_mul(0xff51_afd7_ed55_8ccd);
-        let word = (word ^ word >> 33).wrapping_mul(0xc4ce_b9fe_1a85_ec53);
-        word ^ word >> 33
-    };
-
-    let (mut x, mut y) = (u64::from(seed), u64::from(seed));
-    let (words, _) = bytes.as_chunks();
-    let (blocks, tail) = (words.as_chunks().0, bytes.as_chunks::<16>().1);
-    for &[low, high] in blocks {
-        x = (x ^ mix_low(u64::from_le_bytes(low))).rotate_left(27).wrapping_add(y);
-        x = x.wrapping_mul(5).wrapping_add(0x52dc_e729);
-        y = (y ^ mix_high(u64::from_le_bytes(high))).rotate_left(31).wrapping_add(x);
-        y = y.wrapping_mul(5).wrapping_add(0x3849_5ab5);
-    }
-    if let Some((low, high)) = tail.split_first_chunk() {
-        x ^= mix_low(u64::from_le_bytes(*low));
-        y ^= mix_high(little_endian(high));
-    } else if !tail.is_empty() {
-        x ^= mix_low(little_endian(tail));
-    }
-    (x, y) = (x ^ bytes.len() as u64, y ^ bytes.len() as u64);
-    x = x.wrapping_add(y);
-    y = y.wrapping_add(x);
-    let first = avalanche(x).wrapping_add(avalanche(y));
-    [first, first.wrapping_add(avalanche(y))]
 }
 
 /// Whether [`murmur3`] gives only even hashes for inputs of `len` bytes under `seed`.
@@ -235,40 +201,4 @@ static FOUR_DIGITS: [u32; 10_000] = {
 #[inline(always)]
 fn murmur64a(words: impl IntoIterator<Item = u64>, tail: u64, len: usize) -> u64 {
     murmur64a_with_seed(0xadc8_3b19, words, tail, len)
-}
-
-#[inline(always)]
-pub(crate) fn murmur64a_with_seed(
-    seed: u64,
-    words: impl IntoIterator<Item = u64>,
-    tail: u64,
-    len: usize,
-) -> u64 {
-    const K: u64 = 0xc6a4_a793_5bd1_e995;
-    let mix = |word: u64| (word ^ word >> 47).wrapping_mul(K);
-
-    let mut hash = seed ^ (len as u64).wrapping_mul(K);
-    for word in words {
-        hash = (hash ^ mix(word.wrapping_mul(K))).wrapping_mul(K);
-    }
-    if !len.is_multiple_of(8) {
-        hash = (hash ^ tail).wrapping_mul(K);
-    }
-    let hash = mix(hash);
-    hash ^ hash >> 47
-}
-
-/// Up to eight bytes as a little-endian word, by overlapping loads rather than a loop.
-#[inline(always)]
-pub(crate) fn little_endian(bytes: &[u8]) -> u64 {
-    let len = bytes.len();
-    if let (Some(head), Some(end)) = (bytes.first_chunk(), bytes.last_chunk()) {
-        u64::from(u32::from_le_bytes(*head))
-            | u64::from(u32::from_le_bytes(*end)) << (8 * (len - 4))
-    } else if len > 0 {
-        let byte = |at: usize| u64::from(bytes[at]) << (8 * at);
-        byte(0) | byte(len / 2) | byte(len - 1)
-    } else {
-        0
-    }
 }

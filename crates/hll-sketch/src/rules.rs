@@ -11,12 +11,20 @@ pub(crate) struct Rules {
     pub token_surplus: Option<u8>,
     /// The most tokens for a `log2m`, if that can be fewer than fit.
     pub most_tokens: Option<fn(u8) -> usize>,
+    /// Whether an empty string counts as a value.
     pub counts_empty: bool,
+    /// Whether a lenient union with an empty sketch falls to that sketch's size, if it is smaller.
+    pub empty_has_size: bool,
 }
 
 impl Rules {
-    pub const USUAL: Self =
-        Self { rank_from: 0, token_surplus: None, most_tokens: None, counts_empty: true };
+    pub const USUAL: Self = Self {
+        rank_from: 0,
+        token_surplus: None,
+        most_tokens: None,
+        counts_empty: true,
+        empty_has_size: true,
+    };
 }
 
 /// How hashes become tokens, at one size.

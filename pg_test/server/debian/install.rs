@@ -10,7 +10,7 @@ use xtask::{checkout, command, scratch, target_dir};
 use crate::harness::*;
 use crate::script;
 
-fn assert_runs_the_readme(prefix: &Prefix) {
+pub fn assert_runs_the_readme(prefix: &Prefix) {
     prefix.open_to_server().unwrap();
     let cluster = Cluster::start_new(prefix, &[]).unwrap();
     script::run(&mut Db::open(&cluster, "postgres"), &script::examples("README.md"));
@@ -61,6 +61,72 @@ fn from_the_tarball_and_from_the_deb() {
 }
 
 #[test]
+fn on_18_the_tarball_works_where_it_is_unpacked() {
+    let installation = xtask::servers::named("18").unwrap();
+    let built = installation.make().arg("package").read().unwrap();
+    let (tarball, unpacked) = (
+        built.lines().find(|line| line.ends_with(".tar.gz")).unwrap(),
+        scratch::folder("volume").unwrap(),
+    );
+    command!("tar", "--extract", "--strip-components=1", "--file", tarball, "-C", &unpacked)
+        .read()
+        .unwrap();
+    let manual = read("docs/installing.md").replace("/opt/hll", unpacked.to_str().unwrap());
+    let settings: Vec<&str> = manual.lines().filter(|line| line.contains("_path = '")).collect();
+
+    let prefix = installation.copy().unwrap();
+    assert_eq!((hll_files(&prefix), settings.len()), ("".into(), 2));
+    let cluster = Cluster::start_new(&prefix, &settings).unwrap();
+    let mut db = Db::open(&cluster, "postgres");
+    script::run(&mut db, &script::examples("README.md"));
+    let mut db = db.session();
+    db.run(&format!("ANALYZE; {FORCE_PARALLEL}; SET parallel_leader_participation = off"));
+    let plan = db.analyze("SELECT day, approx_distinct(user_id) FROM visits GROUP BY day");
+    assert!(
+        figure(&plan, "Workers Launched:") > 0 && figure(&plan, "Rows Scanned:") == 300_000,
+        "{plan}"
+    );
+}
+
+/// A target folder that starts from this checkout's build, which spares compiling the dependencies.
+fn warm_builds() -> PathBuf {
+    let builds = scratch::folder("builds").unwrap();
+    SYSTEM.build().unwrap();
+    command!("cp", "-pR", target_dir().join("extension"), &builds).read().unwrap();
+    builds
+}
+
+#[test]
+fn from_the_source_archive_by_pgxn() {
+    if !checkout().join(".git").exists() {
+        return say_skipped("this is not a git checkout");
+    }
+    let built = SYSTEM.make().arg("package").read().unwrap();
+    let (archive, prefix) =
+        (built.lines().find(|line| line.ends_with(".zip")).unwrap(), SYSTEM.copy().unwrap());
+    let described = read("META.json");
+    assert_eq!(described.matches(concat!("\"version\": \"", env!("CARGO_PKG_VERSION"))).count(), 2);
+    let mut pgxn = command!(
+        "python3",
+        "-B",
+        "-c",
+        "import pgxnclient.cli; pgxnclient.cli.script()",
+        "install",
+        "--nosudo"
+    );
+    pgxn.env(
+        "PYTHONPATH",
+        xtask::downloads::python_path(&["pgxnclient==1.3.2", "six==1.17.0"]).unwrap(),
+    );
+    pgxn.arg("--pg_config")
+        .arg(SYSTEM.folder("bindir").unwrap().join("pg_config"))
+        .arg(archive)
+        .env_remove("MAKEFLAGS");
+    pgxn.env("CARGO_TARGET_DIR", warm_builds()).env("DESTDIR", &prefix.root).read().unwrap();
+    assert_runs_the_readme(&prefix);
+}
+
+#[test]
 fn from_a_clone_and_away_again() {
     if !checkout().join(".git").exists() {
         return say_skipped("this is not a git checkout");
@@ -69,10 +135,7 @@ fn from_a_clone_and_away_again() {
     command!("git", "clone", "--quiet", format!("file://{}", checkout().display()), &clone)
         .read()
         .unwrap();
-    // Starting from this checkout's build spares compiling the dependencies again.
-    let builds = scratch::folder("builds").unwrap();
-    SYSTEM.build().unwrap();
-    command!("cp", "-pR", target_dir().join("extension"), &builds).read().unwrap();
+    let builds = warm_builds();
     let make = |target: &str| {
         let mut make = SYSTEM.make();
         make.current_dir(&clone)

@@ -1,4 +1,5 @@
 //! Tests that involve Debian's packages, and so its PostgreSQL.
 
-mod install;
+pub mod install;
 mod migration;
+mod promises;

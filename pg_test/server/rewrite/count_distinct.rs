@@ -26,26 +26,38 @@ fn a_count_anywhere_in_a_query_is_answered_as_approx_distinct() {
         "SELECT <x> FROM t WHERE false",
         "SELECT g, <x>, <name>, sum(x), count(x) FROM t GROUP BY ROLLUP (g) ORDER BY g",
         "SELECT <x> FILTER (WHERE g = 1), <(g, name)>, <array[x, g]>, <nullif(x, x)> FROM t",
-        "SELECT name FROM t GROUP BY name HAVING <x * g> > 19 ORDER BY <x * g>, name",
+        "SELECT name FROM t GROUP BY name HAVING count(*) > 19 ORDER BY <x * g>, name",
         "WITH c AS MATERIALIZED (SELECT <x> AS n FROM t) SELECT n, (SELECT <name> FROM t WHERE x < n) FROM c",
         "SELECT <x> FROM t UNION ALL SELECT n FROM (SELECT <name> FROM t) s(n)",
         "SELECT g, rank() OVER (ORDER BY <x * g>), (SELECT <t.name> + 1) FROM t GROUP BY g ORDER BY g",
     ] {
-        let spell = |start: &str, end: &str| {
-            let query = query
-                .replace(" > ", " gt ")
-                .replace(" < ", " lt ")
-                .replace('<', start)
-                .replace('>', end);
-            query.replace(" gt ", " > ").replace(" lt ", " < ")
+        // Each `<value>` becomes a count, with whatever FILTER follows it.
+        let spell = |count: &dyn Fn(&str, &str) -> String| {
+            let query = query.replace(" > ", " gt ").replace(" < ", " lt ");
+            let (start, counts) = query.split_once('<').unwrap();
+            let counts = counts.split('<').map(|rest| {
+                let (value, rest) = rest.split_once('>').unwrap();
+                let (filter, rest) = rest.split_at(if rest.starts_with(" FILTER") {
+                    rest.find(')').unwrap() + 1
+                } else {
+                    0
+                });
+                count(value, filter) + rest
+            });
+            (start.to_string() + &counts.collect::<String>())
+                .replace(" gt ", " > ")
+                .replace(" lt ", " < ")
         };
-        let written = spell("count(DISTINCT ", ")");
-        assert_eq!(db.get(&written), db.get(&spell("approx_distinct(", ", 0.1)")), "{written}");
+        let written = spell(&|value, filter| format!("count(DISTINCT {value}){filter}"));
+        let meant = spell(&|value, filter| {
+            format!("least(approx_distinct({value}, 0.1){filter}, count({value}){filter})")
+        });
+        assert_eq!(db.get(&written), db.get(&meant), "{written}");
         assert!(!verbose(&mut db, &written).contains("DISTINCT"), "{written}");
     }
     assert_eq!(
         db.get("TABLE counted ORDER BY g"),
-        db.get("SELECT g, approx_distinct(x, 0.1) FROM t GROUP BY g ORDER BY g")
+        db.get("SELECT g, least(approx_distinct(x, 0.1), count(x)) FROM t GROUP BY g ORDER BY g")
     );
     assert!(db.get("SELECT pg_get_viewdef('counted')").contains("count(DISTINCT"));
 

@@ -2,6 +2,7 @@
 
 mod citus;
 mod count_distinct;
+mod exact;
 
 use xtask::cluster::Cluster;
 
@@ -21,7 +22,7 @@ fn other_planner_hooks_and_pg_stat_statements_work_in_either_order() {
         ];
         let cluster = Cluster::start_new(&OURS, &settings).unwrap();
         let mut db = Db::with_hll(&cluster);
-        db.run("CREATE EXTENSION pg_stat_statements; CREATE TABLE t AS SELECT generate_series(1, 9000) AS x");
+        db.run("CREATE EXTENSION pg_stat_statements; CREATE TABLE t AS SELECT i % 9000 AS x FROM generate_series(1, 18000) i");
         let query = "SELECT count(DISTINCT x) AS heard FROM t";
         let estimate = db.get("SELECT approx_distinct(x, 0.1) FROM t");
         assert_eq!(db.get(query), "9000");

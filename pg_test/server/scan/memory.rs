@@ -72,6 +72,14 @@ fn rows_that_share_no_groups_are_passed_on_until_they_do() {
 }
 
 #[test]
+fn expanded_arrays_are_freed_after_each_row() {
+    let cluster = capped(40);
+    let mut db = Db::with_hll(&cluster);
+    db.run("CREATE UNLOGGED TABLE t AS SELECT i, array[i, 2, 3] AS tags FROM generate_series(1, 200000) i; ANALYZE t");
+    both_ways(&mut db, "SELECT approx_distinct(i) FROM t WHERE cardinality(tags || i) > 3");
+}
+
+#[test]
 fn slow_rows_can_be_cancelled() {
     let mut db = events();
     for sql in [

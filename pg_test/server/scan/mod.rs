@@ -1,18 +1,27 @@
 //! The batch scan gives what the ordinary plan gives.
 
 mod expressions;
+mod joins;
 mod memory;
+mod neighbours;
 mod planning;
 mod random;
+mod retreat;
 mod rollups;
 mod surroundings;
 mod tables;
+mod times;
 mod visibility;
 
 use crate::harness::*;
 
 const SERIAL: &str = "SET max_parallel_workers_per_gather = 0";
+const FORCE: &str = "SET hll.debug_force_batch_scan = on";
 pub const NODE: &str = "HllBatchScan";
+
+fn seed() -> u64 {
+    std::env::var("HLL_TEST_SEED").map_or(1, |seed| seed.parse().unwrap())
+}
 
 /// The sorted rows of `sql` with the scan off and with it on, and whether it was used.
 fn off_and_on(db: &mut Db, sql: &str) -> ([Vec<String>; 2], bool) {

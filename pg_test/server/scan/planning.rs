@@ -107,7 +107,6 @@ fn other_shapes_keep_the_ordinary_plan() {
         "SELECT hll_agg(e) FROM events e",
         "SELECT g, hll_agg(g) FROM keyed GROUP BY id",
         "SELECT hll_agg(id) FROM alien",
-        "SELECT hll_agg(id) FROM (TABLE events UNION ALL TABLE events) u",
         "SELECT hll_agg(id) FROM events WHERE id < 20",
     ] {
         let ([off, on], is_used) = off_and_on(&mut db, sql);
@@ -129,6 +128,7 @@ fn it_works_under_other_nodes_and_on_odd_tables() {
         "SELECT g, hll_agg(id) FROM empty GROUP BY g",
         "SELECT hll_agg(id) FROM kept",
         "SELECT hll_agg(id) FROM seen",
+        "SELECT hll_agg(id) FROM (TABLE events UNION ALL TABLE events) u",
         "SELECT approx_distinct(1), approx_distinct('a'), count(1) FROM events",
         "SELECT g + 1, rank() OVER (ORDER BY approx_distinct(id), g) FROM events GROUP BY g HAVING approx_distinct(name) > 10",
         "SELECT g, hll_agg(id) FROM events WHERE g = 3 GROUP BY g, 1 + 1",
@@ -215,22 +215,27 @@ fn table_statistics_count_every_row() {
 fn it_runs_under_the_jit() {
     let mut db = events();
     db.run("SET jit = on; SET jit_above_cost = 0; SET jit_inline_above_cost = 0");
-    both_ways(
-        &mut db,
-        "SELECT g + 1, #hll_add_agg(hll_hash_text(name)) FROM events WHERE id % 2 = 0 GROUP BY g",
-    );
+    if db.get("SELECT pg_jit_available()") == "f" {
+        return say_skipped("this server has no JIT");
+    }
+    let sql =
+        "SELECT g + 1, #hll_add_agg(hll_hash_text(name)) FROM events WHERE id % 2 = 0 GROUP BY g";
+    both_ways(&mut db, sql);
+    let plan = db.get(&format!("EXPLAIN ANALYZE {sql}"));
+    assert!(figure(&plan, "Functions:") > 0 && plan.contains("Inlining true"), "{plan}");
 }
 
 #[test]
 fn it_chains_to_another_extensions_hook_and_leaves_its_relations_alone() {
     build_neighbour();
     let mut db = events();
-    db.run("CREATE TABLE claimed AS TABLE events");
+    db.run("CREATE TABLE claimed AS TABLE events; CREATE TABLE chunk () INHERITS (claimed)");
     for order in ["LOAD 'neighbour'; LOAD 'hll'", "LOAD 'hll'; LOAD 'neighbour'"] {
         let mut db = db.session();
         db.run(order);
         assert!(db.plan(SIMPLE).contains(NODE));
         assert_eq!(db.warnings(), ["the neighbour saw the grouping"]);
         assert!(!db.plan(&SIMPLE.replace("events", "claimed")).contains(NODE));
+        assert!(db.plan(&SIMPLE.replace("events", "chunk")).contains(NODE));
     }
 }

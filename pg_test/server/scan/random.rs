@@ -55,12 +55,14 @@ fn make_aggregation(rng: &mut Rng, db: &mut Db, columns: &[Column]) -> String {
             rng.choice([
                 "t JOIN small ON n = i % 9",
                 "t LEFT JOIN small ON n = i",
+                "t JOIN small ON n = i % 3 AND EXISTS (SELECT FROM small o WHERE o.n = i % 11)",
                 "t FULL JOIN small ON n = i % 5",
             ])
             .unwrap()
         }
         2 => "(TABLE t UNION ALL TABLE t) t",
         3 => "(TABLE t OFFSET 0) t",
+        4 => "(SELECT * FROM t WHERE i % 3 > 0 UNION ALL SELECT * FROM t WHERE i < 700) t",
         _ => "t",
     };
     let range = [
@@ -124,7 +126,7 @@ fn make_settings(rng: &mut Rng) -> String {
         &["SET work_mem = '64kB'", ""][..],
         &[FORCE_PARALLEL, SERIAL, SERIAL, SERIAL],
         // Dear rows make the planner take the scan even where there are as many groups as rows.
-        &["SET cpu_tuple_cost = 1", "SET enable_sort = off", "", ""],
+        &["SET cpu_tuple_cost = 1", "SET enable_sort = off", FORCE, ""],
         &[
             "SET enable_seqscan = off; SET enable_bitmapscan = off",
             "SET enable_seqscan = off; SET enable_indexscan = off",
@@ -156,11 +158,12 @@ fn estimate(db: &mut Db, sql: &str) -> u64 {
 }
 
 /// What the plans must have shown, and how often, before the test has done enough.
-const WANTED: [(&str, u32); 9] = [
+const WANTED: [(&str, u32); 10] = [
     (NODE, 400),
     ("Flushes: 1", 10),
     ("Parallel Custom Scan", 10),
     ("HllSubtotals", 10),
+    ("HllFallback", 10),
     ("Source: Child Plan", 10),
     ("Source: Index Rows", 5),
     ("Source: Index Pages", 5),
@@ -170,7 +173,7 @@ const WANTED: [(&str, u32); 9] = [
 
 #[test]
 fn random_queries_on_random_tables() {
-    let seed = std::env::var("HLL_TEST_SEED").map_or(1, |seed| seed.parse().unwrap());
+    let seed = seed();
     let (mut db, mut rng, mut seen) = (db(), Rng::with_seed(seed), BTreeMap::new());
     db.run("CREATE TABLE small AS SELECT n, nullif('label ' || n % 4, 'label 3') AS label FROM generate_series(0, 6) n; ANALYZE small");
     // Forty tables, and more if this seed has not yet exercised enough of the scan.

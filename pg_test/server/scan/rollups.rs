@@ -5,39 +5,31 @@ use super::*;
 #[test]
 fn the_benchmarks_rollups_all_get_the_scan() {
     let mut db = events();
+    // An eighth of the rows, just as close together, with an eighth of the URLs.
     let script =
-        read("xtask/src/bench/rollups.sql").replace("4000000", "60000").replace("1.4 s", "93 s");
+        read("xtask/src/bench/rollups.sql").replace("4000000", "500000").replace("25000", "3000");
+    let script = script.replace("events", "activity").replace("2024-11-27", "2024-10-08");
     let (setup, queries) = script.split_once("-- The queries").unwrap();
-    setup.split(";\n").for_each(|statement| db.run(&statement.replace("events", "activity")));
+    setup.split(";\n").for_each(|statement| db.run(statement));
     db.run("VACUUM (FREEZE, ANALYZE)");
     let queries: Vec<&str> =
         queries.split("\n-- ").skip(1).map(|query| query.split_once('\n').unwrap().1).collect();
-    assert_eq!(queries.len(), 13);
+    assert_eq!(queries.len(), 23);
     for sql in queries {
-        // At this size nearly every row has an hour or a URL of its own.
-        let sql = sql
-            .replace("events", "activity")
-            .replace("hour', created_at), account", "day', created_at), account");
-        both_ways(&mut db, &sql.replace("SELECT url", "SELECT campaign"));
+        let digest =
+            format!("SELECT sum(hashtext(r::text)) FROM ({}) r", sql.trim_end_matches([';', '\n']));
+        both_ways(&mut db, &digest);
     }
 }
 
 #[test]
-fn any_splittable_aggregate_runs_through_its_own_functions() {
+fn any_built_in_aggregate_runs_through_its_own_functions_and_a_users_keeps_the_ordinary_plan() {
     let mut db = events();
-    db.run("CREATE FUNCTION longer(text, text) RETURNS text STRICT LANGUAGE sql RETURN CASE WHEN $2 > $1 THEN $2 ELSE $1 END;
-            CREATE AGGREGATE strict_text(text) (SFUNC = longer, COMBINEFUNC = longer, STYPE = text, PARALLEL = SAFE);
-            CREATE FUNCTION tally(s int[], n int) RETURNS int[] LANGUAGE plpgsql AS $$ BEGIN s[1 + n % 2] := s[1 + n % 2] + 1; RETURN s; END $$;
+    db.run("CREATE FUNCTION tally(s int[], n int) RETURNS int[] LANGUAGE plpgsql AS $$ BEGIN s[1 + n % 2] := s[1 + n % 2] + 1; RETURN s; END $$;
             CREATE FUNCTION add(a int[], b int[]) RETURNS int[] LANGUAGE sql RETURN array[a[1] + b[1], a[2] + b[2]];
-            CREATE AGGREGATE parities(int) (SFUNC = tally, COMBINEFUNC = add, STYPE = int[], INITCOND = '{0,0}', PARALLEL = SAFE);
-            CREATE FUNCTION most(anyelement, anyelement) RETURNS anyelement LANGUAGE sql AS 'SELECT greatest($1, $2)';
-            CREATE AGGREGATE any_max(anyelement) (SFUNC = most, COMBINEFUNC = most, STYPE = anyelement, PARALLEL = SAFE);
-            CREATE AGGREGATE never_split(int) (SFUNC = int4pl, COMBINEFUNC = int4pl, STYPE = int, INITCOND = 100)");
-    let mut others = "strict_text(nullif(name, md5('3'))), parities(g), any_max(name), any_max(id), sum(id), avg(id * interval '1 s'),
-                      stddev(id::numeric), min(id) FILTER (WHERE g = 3), avg(g) FILTER (WHERE false)".to_string();
-    if OURS.source.major >= 16 {
-        others += ", length(string_agg(name, ',')), cardinality(array_agg(name))";
-    }
+            CREATE AGGREGATE parities(int) (SFUNC = tally, COMBINEFUNC = add, STYPE = int[], INITCOND = '{0,0}', PARALLEL = SAFE)");
+    let others = "max(nullif(name, md5('3'))), max(array[g] || id::int), sum(id), avg(id * interval '1 s'), bit_and(g), regr_count(id, g),
+                  stddev(id::numeric), min(id) FILTER (WHERE g = 3), avg(g) FILTER (WHERE false)";
     for setup in ["SELECT", "SET work_mem = '64kB'", FORCE_PARALLEL] {
         db.run(setup);
         for rest in
@@ -46,7 +38,7 @@ fn any_splittable_aggregate_runs_through_its_own_functions() {
             both_ways(&mut db, &format!("SELECT hll_agg(id), {others} FROM events {rest}"));
         }
     }
-    assert!(!db.plan("SELECT hll_agg(id), never_split(g) FROM events").contains(NODE));
+    assert!(!db.plan("SELECT hll_agg(id), parities(g) FROM events").contains(NODE));
 }
 
 #[test]

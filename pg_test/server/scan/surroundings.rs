@@ -78,25 +78,6 @@ fn the_planners_estimate_stays_its_own_and_real_statistics_win() {
 }
 
 #[test]
-fn a_table_without_statistics_is_sampled() {
-    let mut db = events();
-    db.run("CREATE TABLE fresh AS SELECT id, g, name, jsonb_build_object('os', g, 'n', id) AS doc FROM events");
-    for analysed in ["SELECT", "ANALYZE fresh"] {
-        db.run(analysed);
-        for (key, is_used) in [
-            ("g", true),
-            ("name", false),
-            ("g, id", false),
-            ("doc->>'os'", true),
-            ("doc->>'n'", false),
-        ] {
-            let plan = db.plan(&format!("SELECT hll_agg(id) FROM fresh GROUP BY {key}"));
-            assert_eq!(plan.contains(NODE), is_used, "{analysed}: {key}");
-        }
-    }
-}
-
-#[test]
 fn a_deep_expression_runs_as_it_does_without_the_library() {
     let mut db = events().session();
     let sql = |aggregate: &str, terms: usize| {

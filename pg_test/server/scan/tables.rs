@@ -100,6 +100,7 @@ impl Column {
             format!(
                 "hll_agg(CASE length({name}::text) % 3 WHEN 0 THEN i WHEN 1 THEN 100 / (length({name}::text) % 3) END)"
             ),
+            format!("hll_agg(coalesce({name}::text || nullif(i % 4, 0), (i * 3)::text))"),
             format!("hll_agg(CASE i WHEN 5 THEN {name}::text WHEN 6 THEN 'six' ELSE i::text END)"),
         ];
         choices.extend(match self.ty {
@@ -161,6 +162,8 @@ impl Column {
                     "date_trunc('hour', @)",
                     "date_trunc('week', @)",
                     "extract(dow FROM @)",
+                    "to_char(@, 'IYYY-IW')",
+                    "floor(extract(epoch FROM @) / 7200)",
                     "date_bin('95 min', @, '2000-03-01')",
                     "(@ AT TIME ZONE 'Australia/Lord_Howe')::date",
                 ];

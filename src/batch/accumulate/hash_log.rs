@@ -1,40 +1,41 @@
-//! The hashes of many small groups, as they come.
+//! The hashes of many small groups, in the order that they arrive.
 //!
 //! Groups 0 to 1,023 share the first bucket, and so on. A hash is only appended to its group's
 //! bucket, which is sorted by group when it is read. By then it still fits the CPU's cache.
 
+use crate::batch::policy::LOGGED_HASH_BYTES;
 use crate::pg::{Context, List};
 
-/// The groups in a bucket. They must be taken together.
+/// The groups in a bucket. All of them must be taken before more hashes are added.
 pub const BUCKET: usize = 1024;
-pub const LOGGED_HASH_BYTES: usize = size_of::<Logged>();
-/// Growing a piece at a time neither copies nor leaves much room unused.
+const _: () = assert!(size_of::<Logged>() == LOGGED_HASH_BYTES);
+/// A bucket grows by this many hashes at a time, which neither copies nor leaves much room unused.
 const PIECE: usize = 2048 / LOGGED_HASH_BYTES;
 
 #[derive(Clone, Copy)]
 #[repr(C, packed(2))]
 struct Logged {
     hash: u64,
-    /// The group's place in its bucket.
-    place: u16,
+    /// The group's index within its bucket.
+    index: u16,
 }
 
-pub struct HashLog {
-    buckets: List<Bucket>,
+pub struct HashLog<'m> {
+    buckets: List<'m, Bucket<'m>>,
     len: usize,
-    /// The bucket that is being read, its hashes by place, and where each place's hashes start.
+    /// The bucket that is being read, its hashes sorted by group, and where each group's start.
     open: Option<usize>,
-    sorted: List<u64>,
-    starts: List<u32>,
+    sorted: List<'m, u64>,
+    starts: List<'m, u32>,
 }
 
-struct Bucket {
-    filling: List<Logged>,
-    full: List<List<Logged>>,
+struct Bucket<'m> {
+    filling: List<'m, Logged>,
+    full: List<'m, List<'m, Logged>>,
 }
 
-impl HashLog {
-    pub fn new(memory: Context) -> Self {
+impl<'m> HashLog<'m> {
+    pub fn new(memory: Context<'m>) -> Self {
         Self {
             buckets: List::new_in(memory),
             len: 0,
@@ -48,7 +49,7 @@ impl HashLog {
         self.len
     }
 
-    /// Comes before each batch's hashes.
+    /// Prepares for a batch, after which there are `groups` groups.
     pub fn make_room(&mut self, groups: usize) {
         let memory = *self.buckets.allocator();
         let bucket = || Bucket { filling: List::new_in(memory), full: List::new_in(memory) };
@@ -64,11 +65,11 @@ impl HashLog {
             if bucket.filling.len() == bucket.filling.capacity() {
                 bucket.start_piece();
             }
-            bucket.filling.push(Logged { hash, place: (group % BUCKET) as u16 });
+            bucket.filling.push(Logged { hash, index: (group % BUCKET) as u16 });
         }
     }
 
-    /// A group's hashes. Those of its bucket are gone once another is read, or more are added.
+    /// A group's hashes. Its whole bucket is emptied once another bucket is read or hashes are added.
     pub fn take(&mut self, group: usize) -> &[u64] {
         if self.open.replace(group / BUCKET) != Some(group / BUCKET) {
             self.sort(group / BUCKET);
@@ -83,7 +84,7 @@ impl HashLog {
         self.starts.clear();
         self.starts.resize(BUCKET + 1, 0);
         pieces().for_each(|piece| {
-            piece.iter().for_each(|logged| self.starts[usize::from(logged.place)] += 1)
+            piece.iter().for_each(|logged| self.starts[usize::from(logged.index)] += 1)
         });
         let mut total = 0;
         for end in &mut self.starts {
@@ -95,7 +96,7 @@ impl HashLog {
         self.sorted.resize(total as usize, 0);
         for piece in pieces() {
             for logged in piece {
-                let start = &mut self.starts[usize::from(logged.place)];
+                let start = &mut self.starts[usize::from(logged.index)];
                 *start -= 1;
                 self.sorted[*start as usize] = logged.hash;
             }
@@ -106,7 +107,7 @@ impl HashLog {
     }
 }
 
-impl Bucket {
+impl Bucket<'_> {
     #[cold]
     fn start_piece(&mut self) {
         let piece = List::with_capacity_in(PIECE, *self.full.allocator());

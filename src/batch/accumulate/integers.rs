@@ -4,7 +4,7 @@ use super::{Accumulator, Input, extend_to};
 use crate::error::Result;
 use crate::pg::aggregate::Definition;
 use crate::pg::expr::AggregateCall;
-use crate::pg::{Array, Context, Datum, List, Row, function};
+use crate::pg::{Arena, Array, Context, List, Row, function};
 use crate::value::Width;
 
 #[derive(Clone, Copy)]
@@ -24,7 +24,7 @@ impl Operation {
         let of_type =
             |prefix: &str| ["int2", "int4", "int8", "date_", "timestamp_"].contains(&prefix);
         let width = || Width::of(call.args[0].ty());
-        match symbol {
+        match symbol.as_str() {
             "int8inc" | "int8inc_any" => Some(Self::Count),
             "int2_sum" | "int4_sum" => Some(Self::Sum(width())),
             "int2_avg_accum" | "int4_avg_accum" => Some(Self::Average(width())),
@@ -45,15 +45,15 @@ impl Operation {
     }
 }
 
-pub struct Integers {
+pub struct Integers<'m> {
     operation: Operation,
-    /// The values that each group has had, and what they come to. `count` needs only the first.
-    counts: List<i64>,
-    results: List<i64>,
+    /// How many values each group has had, and their sum or extreme. `count` needs only the counts.
+    counts: List<'m, i64>,
+    results: List<'m, i64>,
 }
 
-impl Integers {
-    pub fn new(operation: Operation, memory: Context) -> Self {
+impl<'m> Integers<'m> {
+    pub fn new(operation: Operation, memory: Context<'m>) -> Self {
         Self { operation, counts: List::new_in(memory), results: List::new_in(memory) }
     }
 
@@ -67,7 +67,7 @@ impl Integers {
     ) {
         extend_to(&mut self.results, input.group_count, || self.operation.identity());
         let (values, counts, results) =
-            (input.args[0].values(), &mut self.counts[..], &mut self.results[..]);
+            (input.args[0].words(), &mut self.counts[..], &mut self.results[..]);
         for &row in rows {
             let group = input.group(row);
             counts[group] += 1;
@@ -76,8 +76,8 @@ impl Integers {
     }
 }
 
-impl Accumulator for Integers {
-    fn add(&mut self, input: &Input<'_>) -> Result<()> {
+impl Accumulator for Integers<'_> {
+    fn add(&mut self, input: &Input<'_>, _: &mut Arena<'_>) -> Result<()> {
         extend_to(&mut self.counts, input.group_count, || 0);
         let mut spare = Vec::new();
         let rows =
@@ -87,7 +87,7 @@ impl Accumulator for Integers {
             (Operation::Count, counts) => {
                 rows.iter().for_each(|&row| counts[input.group(row)] += 1)
             }
-            // As in the server's own function, which would need over four billion rows to wrap.
+            // The server's own function wraps too, which takes over four billion rows.
             (Operation::Sum(width) | Operation::Average(width), _) => {
                 self.fold(input, rows, width, i64::wrapping_add)
             }
@@ -97,13 +97,13 @@ impl Accumulator for Integers {
         Ok(())
     }
 
-    fn take(&mut self, group: usize) -> Option<Datum> {
+    fn take(&mut self, group: usize, memory: Context<'_>) -> Option<i64> {
         let count = std::mem::take(&mut self.counts[group]);
         let mut result = || std::mem::replace(&mut self.results[group], self.operation.identity());
         match self.operation {
-            Operation::Count => Some(count.into()),
-            Operation::Average(_) => Some(Array::of_bigints([count, result()])),
-            _ => (count > 0).then(|| result().into()),
+            Operation::Count => Some(count),
+            Operation::Average(_) => Some(Array::of_bigints([count, result()], memory).i64()),
+            _ => (count > 0).then(result),
         }
     }
 

@@ -1,4 +1,4 @@
-//! Each aggregate's state for each group.
+//! The state of each aggregate for each group.
 
 mod any_aggregate;
 mod hash_log;
@@ -9,11 +9,11 @@ mod unions;
 use hll_sketch::Sizes;
 
 use self::any_aggregate::AnyAggregate;
-pub use self::hash_log::{BUCKET, LOGGED_HASH_BYTES};
+pub use self::hash_log::BUCKET;
 use self::integers::Integers;
 use self::sketches::Sketches;
 use self::unions::Unions;
-use super::expr::{Condition, Flow, Program, Value, Workspace};
+use super::expr::{Compiler, Condition, Flow, Program, Value};
 use super::groups::{Group, grow_gently};
 use crate::error::{Error, Result, SqlState};
 use crate::pg::aggregate::{Host, Transition};
@@ -24,13 +24,11 @@ use crate::sketch::{self, Builder, Role};
 /// Rows for an accumulator to take in.
 pub struct Input<'a> {
     pub args: &'a [&'a Column],
-    /// Those that passed the scan's conditions and the aggregate's FILTER.
+    /// The rows that passed the scan's conditions and the aggregate's FILTER.
     pub rows: &'a [Row],
-    /// By row.
+    /// The group of each row.
     pub groups: &'a [Group],
     pub group_count: usize,
-    /// For one row's work.
-    pub memory: Arena,
 }
 
 impl Input<'_> {
@@ -42,14 +40,16 @@ impl Input<'_> {
 
 /// One aggregate's states, by group.
 ///
-/// For `sum`, the values `5, 7, 1` in the groups `0, 1, 0` leave the states `6, 7`. It lives in the
-/// groups' memory, and goes with that without being dropped.
+/// For `sum`, the values `5, 7, 1` in the groups `0, 1, 0` leave the states `6, 7`. An accumulator
+/// lives in the groups' arena, and is freed with that arena without being dropped.
 pub trait Accumulator {
-    /// Every batch comes here, even with no rows, since it can bring new groups.
-    fn add(&mut self, input: &Input<'_>) -> Result<()>;
+    /// Takes in a batch. It is called even if FILTER leaves no rows, since there can be new groups.
+    /// `row_memory` is for the work on one row.
+    fn add(&mut self, input: &Input<'_>, row_memory: &mut Arena<'_>) -> Result<()>;
 
-    /// Takes a group's state, as a Partial Aggregate would emit it. The group starts anew.
-    fn take(&mut self, group: usize) -> Option<Datum>;
+    /// Takes out a group's state, as the datum that a Partial Aggregate would emit, and leaves the
+    /// group empty. A new value is made in `memory`.
+    fn take(&mut self, group: usize, memory: Context<'_>) -> Option<i64>;
 
     /// Whether a group is known to have gained nothing since it was taken.
     fn is_blank(&mut self, group: usize) -> bool;
@@ -68,12 +68,16 @@ pub struct Aggregate {
     kind: Kind,
     args: Vec<Value>,
     filter: Option<Condition>,
-    /// The rows in hand that passed the filter.
+    /// The rows of the batch that passed the FILTER.
     passed: Vec<Row>,
 }
 
 impl Aggregate {
-    pub fn new(program: &mut Program, host: Host, expr: Expr) -> Result<Self> {
+    /// # Safety
+    ///
+    /// `expr` must be a partial aggregate that the planner has accepted, and the query's memory
+    /// context must be current.
+    pub unsafe fn new(compiler: &mut Compiler, host: Host, expr: Expr) -> Result<Self> {
         let changed = || {
             Error::new(
                 SqlState::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
@@ -82,22 +86,23 @@ impl Aggregate {
             )
         };
         let call = expr.aggregate().ok_or_else(changed)?;
-        call.args.iter().chain(&call.filter).for_each(|&part| program.check_privileges(part));
-        let mut args: Vec<Value> = call.args.iter().map(|&arg| program.value(arg)).collect();
+        call.args.iter().chain(&call.filter).for_each(|&part| compiler.check_privileges(part));
+        let mut args: Vec<Value> = call.args.iter().map(|&arg| compiler.value(arg)).collect();
         let kind = match (sketch::role(call.function), integers::Operation::of(&call)) {
             (Some(Role::Build(builder)), _) => {
-                args[0] = program.hashes(builder, &call)?;
+                args[0] = compiler.hashes(builder, &call)?;
                 Kind::Sketches(builder, call.args[0].ty())
             }
             (Some(Role::Union(sizes)), _) => Kind::Unions(sizes),
             (None, Some(operation)) => Kind::Integers(operation),
-            (None, None) => Kind::Any(Transition::new(host, expr).ok_or_else(changed)?),
+            // SAFETY: the caller's promise. The planner accepts only ours and the built-in ones.
+            (None, None) => Kind::Any(unsafe { Transition::new(host, expr) }.ok_or_else(changed)?),
         };
-        let filter = call.filter.map(|condition| program.condition(condition));
+        let filter = call.filter.map(|condition| compiler.condition(condition));
         Ok(Self { kind, args, filter, passed: Vec::new() })
     }
 
-    pub fn start(&self, memory: Context) -> &'static mut dyn Accumulator {
+    pub fn start<'m>(&self, memory: Context<'m>) -> &'m mut dyn Accumulator {
         match self.kind {
             Kind::Sketches(builder, ty) => memory.leak(Sketches::new(builder, ty, memory)),
             Kind::Unions(sizes) => memory.leak(Unions::new(sizes, memory)),
@@ -107,45 +112,48 @@ impl Aggregate {
     }
 
     /// Whether taking a group's state gives its memory back.
-    pub fn frees_what_is_taken(&self) -> bool {
+    pub fn frees_states(&self) -> bool {
         !matches!(self.kind, Kind::Any(_))
     }
 
-    /// Whether a state can be far larger than a row that went into it, which may be a TOAST pointer.
-    pub fn inflates_rows(&self) -> bool {
+    /// Whether its inputs are sketches, which in a row may be no more than a TOAST pointer.
+    pub fn merges_sketches(&self) -> bool {
         matches!(self.kind, Kind::Unions(_))
     }
 
-    /// Works out its arguments for the selected rows. With `weigh`, what their states could take
-    /// counts against the rows' allowance.
-    pub fn prepare(&mut self, program: &Program, work: &mut Workspace, weigh: bool) -> Flow {
-        self.passed.clone_from(&work.selected);
+    /// Computes its FILTER and its arguments for the selected rows.
+    ///
+    /// If the scan `keeps_groups`, each sketch in the batch could become a group's state, so their
+    /// full sizes count against the batch's memory.
+    pub fn prepare(&mut self, program: &mut Program, keeps_groups: bool) -> Flow {
+        program.selected().clone_into(&mut self.passed);
         if let Some(filter) = &self.filter {
-            work.narrow(program, filter, &mut self.passed)?;
+            filter.narrow(program, &mut self.passed)?;
         }
-        self.args.iter().try_for_each(|&arg| work.fill(program, arg, &self.passed))?;
-        if weigh && self.inflates_rows() {
+        self.args.iter().try_for_each(|&arg| program.fill(arg, &self.passed))?;
+        if keeps_groups && self.merges_sketches() {
             let sketches =
-                self.passed.iter().filter_map(|&row| work.columns[self.args[0]].get(row));
-            work.charge(sketches.map(Datum::unpacked_len).sum())?;
+                self.passed.iter().filter_map(|&row| program.column(self.args[0]).get(row));
+            program.charge(sketches.map(Datum::unpacked_len).sum())?;
         }
         Ok(())
     }
 
+    /// Adds the rows that `prepare` has computed to `states`, which `start` made.
     pub fn feed(
         &self,
         states: &mut dyn Accumulator,
-        columns: &[Column],
+        program: &Program,
         (groups, group_count): (&[Group], usize),
-        memory: Arena,
+        row_memory: &mut Arena<'_>,
     ) -> Result<()> {
-        let args: Vec<&Column> = self.args.iter().map(|&arg| &columns[arg]).collect();
-        states.add(&Input { args: &args, rows: &self.passed, groups, group_count, memory })
+        let args: Vec<&Column> = self.args.iter().map(|&arg| program.column(arg)).collect();
+        states.add(&Input { args: &args, rows: &self.passed, groups, group_count }, row_memory)
     }
 }
 
 /// Gives each new group a state.
-fn extend_to<T>(states: &mut List<T>, groups: usize, fresh: impl FnMut() -> T) {
+fn extend_to<T>(states: &mut List<'_, T>, groups: usize, fresh: impl FnMut() -> T) {
     grow_gently(states, groups - states.len());
     states.resize_with(groups, fresh);
 }

@@ -3,34 +3,35 @@
 //! While groups are small their hashes are only logged, which takes less time and less room than a
 //! sketch for each. Once they have grown, the log is turned into sketches.
 
+use hll_sketch::{AnyParams, AnySketch};
+
 use super::hash_log::HashLog;
 use super::{Accumulator, Input, extend_to};
+use crate::batch::policy;
 use crate::error::Result;
-use crate::pg::{Context, Datum, List, Type};
-use crate::sketch::{self, Builder, HashList, Params, Sketch};
+use crate::pg::{Arena, Context, Datum, List, Type};
+use crate::sketch::{self, Builder, HashList};
 
-/// The hashes for each group, on average, from which sketches are the better form.
-const SKETCH_FROM: usize = 128;
-/// A longer list is emitted as a sketch, which is likely to be smaller.
+/// A group with more hashes than this is emitted as a sketch, which is likely to be smaller.
 const LONGEST_LIST: usize = 256;
 
-enum Store {
-    Log(HashLog),
-    Sketches(List<Option<Sketch>>),
+enum Store<'m> {
+    Log(HashLog<'m>),
+    Sketches(List<'m, Option<AnySketch<Context<'m>>>>),
 }
 
-pub struct Sketches {
+pub struct Sketches<'m> {
     builder: Builder,
     ty: Type,
-    /// Known from the first row, with the header of a list of such hashes.
-    params: Option<(Params, [u8; 4])>,
-    store: Store,
+    /// The sketches' parameters, from the first row, and the header of a [`HashList`] that has them.
+    params: Option<(AnyParams, [u8; 4])>,
+    store: Store<'m>,
     /// The groups that have had a NULL, and so get a sketch even if it is empty.
-    had_null: List<bool>,
+    had_null: List<'m, bool>,
 }
 
-impl Sketches {
-    pub fn new(builder: Builder, ty: Type, memory: Context) -> Self {
+impl<'m> Sketches<'m> {
+    pub fn new(builder: Builder, ty: Type, memory: Context<'m>) -> Self {
         Self {
             builder,
             ty,
@@ -40,7 +41,7 @@ impl Sketches {
         }
     }
 
-    fn turn_log_into_sketches(&mut self, params: Params, groups: usize) {
+    fn turn_log_into_sketches(&mut self, params: AnyParams, groups: usize) {
         let memory = *self.had_null.allocator();
         let Store::Log(log) = &mut self.store else { return };
         let mut sketches = List::with_capacity_in(groups, memory);
@@ -52,8 +53,8 @@ impl Sketches {
     }
 }
 
-impl Accumulator for Sketches {
-    fn add(&mut self, input: &Input<'_>) -> Result<()> {
+impl Accumulator for Sketches<'_> {
+    fn add(&mut self, input: &Input<'_>, _: &mut Arena<'_>) -> Result<()> {
         let (memory, mut spare) = (*self.had_null.allocator(), Vec::new());
         match &mut self.store {
             Store::Log(log) => log.make_room(input.group_count),
@@ -67,7 +68,7 @@ impl Accumulator for Sketches {
             Some(known) => known,
             None => {
                 let params = self.builder.params(
-                    self.ty,
+                    Some(self.ty),
                     &options.iter().map(|option| option.get(first)).collect::<Vec<_>>(),
                 )?;
                 *self.params.insert((params, HashList::header(params)))
@@ -78,10 +79,10 @@ impl Accumulator for Sketches {
             starters.iter().for_each(|&row| self.had_null[input.group(row)] = true);
         }
 
-        let values = column.values();
-        let hashes = rows.iter().map(|&row| values[usize::from(row)].i64().cast_unsigned());
+        let values = column.words();
+        let hashes = rows.iter().map(|&row| values[usize::from(row)].cast_unsigned());
         let grouped = rows.iter().map(|&row| input.group(row)).zip(hashes.clone());
-        let new_sketch = || Sketch::new_in(params, memory);
+        let new_sketch = || sketch::empty(params, memory);
         match &mut self.store {
             Store::Sketches(sketches) => match &mut sketches[..] {
                 [Some(only)] => only.add_hashes(hashes),
@@ -91,7 +92,7 @@ impl Accumulator for Sketches {
             },
             Store::Log(log) => {
                 log.add(grouped);
-                if log.len() >= SKETCH_FROM * input.group_count {
+                if policy::outgrows_log(log.len(), input.group_count) {
                     self.turn_log_into_sketches(params, input.group_count);
                 }
             }
@@ -99,18 +100,20 @@ impl Accumulator for Sketches {
         Ok(())
     }
 
-    fn take(&mut self, group: usize) -> Option<Datum> {
+    fn take(&mut self, group: usize, memory: Context<'_>) -> Option<i64> {
         let (params, header) = self.params?;
         let had_null = self.had_null.get_mut(group).is_some_and(std::mem::take);
         let state = match &mut self.store {
-            Store::Sketches(sketches) => sketches[group].take().as_mut().map(sketch::serialize),
+            Store::Sketches(sketches) => {
+                sketches[group].take().map(|mut all| sketch::serialize(&mut all, memory))
+            }
             Store::Log(log) => match log.take(group) {
                 [] => None,
-                few if few.len() <= LONGEST_LIST => Some(HashList::write(header, few)),
-                many => Some(sketch::serialize(&mut sketch_of(params, many, Context::current()))),
+                few if few.len() <= LONGEST_LIST => Some(HashList::write(header, few, memory)),
+                many => Some(sketch::serialize(&mut sketch_of(params, many, memory), memory)),
             },
         };
-        state.or_else(|| had_null.then(|| HashList::write(header, &[])))
+        state.or_else(|| had_null.then(|| HashList::write(header, &[], memory))).map(Datum::i64)
     }
 
     fn is_blank(&mut self, group: usize) -> bool {
@@ -122,8 +125,8 @@ impl Accumulator for Sketches {
     }
 }
 
-fn sketch_of(params: Params, hashes: &[u64], memory: Context) -> Sketch {
-    let mut sketch = Sketch::new_in(params, memory);
+fn sketch_of<'m>(params: AnyParams, hashes: &[u64], memory: Context<'m>) -> AnySketch<Context<'m>> {
+    let mut sketch = sketch::empty(params, memory);
     sketch.add_hashes(hashes.iter().copied());
     sketch
 }

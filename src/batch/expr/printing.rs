@@ -2,6 +2,7 @@
 
 use pgrx::pg_sys;
 
+use super::{Flow, Program, Step, Value};
 use crate::pg::expr::{Expr, Form};
 use crate::pg::{Column, Context, Datum, List, Row};
 use crate::value::Width;
@@ -19,35 +20,48 @@ impl Printing {
     /// The argument of such a cast, and how it is printed.
     pub fn of_cast(expr: Expr) -> Option<(Expr, Self)> {
         let Form::ViaText(argument) = expr.form() else { return None };
-        let printing = match argument.ty().0 {
+        let printing = match argument.ty().oid() {
             pg_sys::UUIDOID => Self::Uuid,
             pg_sys::INT2OID | pg_sys::INT4OID | pg_sys::INT8OID => {
                 Self::Integer(Width::of(argument.ty()))
             }
             _ => return None,
         };
-        let is_text = matches!(expr.unlabelled().ty().0, pg_sys::TEXTOID | pg_sys::VARCHAROID);
+        let is_text = matches!(expr.unlabelled().ty().oid(), pg_sys::TEXTOID | pg_sys::VARCHAROID);
         is_text.then_some((argument, printing))
     }
 
     #[inline(never)]
-    pub fn fill(self, values: &Column, rows: &[Row], memory: Context, out: &mut Column) {
+    unsafe fn fill(self, values: &Column, rows: &[Row], memory: Context<'_>, out: &mut Column) {
         let mut texts = List::with_capacity_in(rows.len(), memory);
         texts.resize(rows.len(), [0; 1 + LONGEST]);
         for (&row, text) in rows.iter().zip(texts.leak()) {
             let printed = values.get(row).map(|value| {
                 let start = match self {
                     Self::Uuid => print_uuid(value.fixed(16), text),
-                    Self::Integer(width) => print_integer(width.read(value), text),
+                    Self::Integer(width) => print_integer(width.read(value.i64()), text),
                 };
-                Datum::short_varlena(&mut text[start - 1..])
+                Datum::short_text(&mut text[start - 1..]).i64()
             });
-            out.set(row, printed);
+            // SAFETY: the callers pass memory that lasts as long as the batch.
+            unsafe { out.set(row, printed) };
         }
     }
 }
 
-/// Each writes at the end of `text`, and returns where it started.
+/// The step for such a cast, with its argument.
+pub struct Printed(pub Value, pub Printing);
+
+impl Step for Printed {
+    fn fill(&mut self, program: &mut Program, rows: &[Row], out: &mut Column) -> Flow {
+        program.fill(self.0, rows)?;
+        // SAFETY: that memory is reset only together with the columns.
+        unsafe { self.1.fill(program.column(self.0), rows, program.batch_memory().context(), out) };
+        Ok(())
+    }
+}
+
+/// This and [`print_integer`] write at the end of `text`, and return the index of the first digit.
 #[inline(always)]
 fn print_uuid(uuid: &[u8], text: &mut [u8; 1 + LONGEST]) -> usize {
     let [a, b, c, d] =

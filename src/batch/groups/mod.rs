@@ -7,7 +7,7 @@
 mod tables;
 
 use self::tables::{Strings, Words};
-use crate::pg::{Column, Context, Datum, Layout, List, Row};
+use crate::pg::{Column, Context, List, Row, Type};
 
 pub type Group = u32;
 
@@ -21,37 +21,39 @@ pub trait Grouper {
     /// How many groups there are.
     fn len(&self) -> usize;
 
-    /// Writes a group's keys to `out`.
-    fn keys(&self, group: usize, out: &mut [Option<Datum>]);
+    /// Writes the datums of a group's keys to `out`.
+    fn keys(&self, group: usize, out: &mut [Option<i64>]);
 }
 
-/// Finds equal keys by hashing. Each key has a table that numbers its values, and each after the
-/// first has another that numbers the pairs of those with the groups so far.
-pub struct Hashed {
-    values: List<Table>,
-    pairs: List<Words>,
+/// Finds equal keys by hashing, one key column at a time.
+///
+/// For the keys `(a, b, c)`, three tables number the values of each column. A fourth numbers the
+/// pairs of `a`'s number and `b`'s, and a fifth the pairs of that number and `c`'s: the group.
+pub struct Hashed<'m> {
+    values: List<'m, Table<'m>>,
+    pairs: List<'m, Words<'m>>,
     /// The numbers of one key's values, by row.
-    numbers: List<Group>,
+    numbers: List<'m, Group>,
 }
 
-enum Table {
-    Words(Words),
-    Strings(Strings),
+enum Table<'m> {
+    Words(Words<'m>),
+    Strings(Strings<'m>),
 }
 
-impl Hashed {
-    pub fn new(layouts: &[Layout], memory: Context) -> Self {
+impl<'m> Hashed<'m> {
+    pub fn new(types: &[Type], memory: Context<'m>) -> Self {
         let (mut values, mut pairs) = (List::new_in(memory), List::new_in(memory));
-        values.extend(layouts.iter().map(|&layout| match layout {
-            Layout::ByValue(_) => Table::Words(Words::new(memory)),
-            _ => Table::Strings(Strings::new(layout, memory)),
+        values.extend(types.iter().map(|ty| match ty.is_by_value() {
+            true => Table::Words(Words::new(memory)),
+            false => Table::Strings(Strings::new(memory)),
         }));
-        pairs.extend(layouts.iter().skip(1).map(|_| Words::new(memory)));
+        pairs.extend(types.iter().skip(1).map(|_| Words::new(memory)));
         Self { values, pairs, numbers: List::new_in(memory) }
     }
 }
 
-impl Grouper for Hashed {
+impl Grouper for Hashed<'_> {
     fn assign(&mut self, keys: &[&Column], rows: &[Row], groups: &mut [Group]) {
         let Some((first, others)) = self.values.split_first_mut() else { return groups.fill(0) };
         first.number(keys[0], rows, groups);
@@ -62,7 +64,7 @@ impl Grouper for Hashed {
         }
     }
 
-    /// Without keys there is always one.
+    /// Without keys there is always one group.
     fn len(&self) -> usize {
         match (self.pairs.last(), self.values.first()) {
             (Some(words), _) | (None, Some(Table::Words(words))) => words.len(),
@@ -71,7 +73,7 @@ impl Grouper for Hashed {
         }
     }
 
-    fn keys(&self, mut group: usize, out: &mut [Option<Datum>]) {
+    fn keys(&self, mut group: usize, out: &mut [Option<i64>]) {
         for (index, (key, values)) in out.iter_mut().zip(&self.values).enumerate().rev() {
             let number;
             (group, number) =
@@ -84,7 +86,7 @@ impl Grouper for Hashed {
     }
 }
 
-impl Table {
+impl Table<'_> {
     fn number(&mut self, key: &Column, rows: &[Row], numbers: &mut [Group]) {
         match self {
             Self::Words(words) => words.number(key, rows, numbers),
@@ -93,25 +95,25 @@ impl Table {
     }
 }
 
-/// Makes each row a group, for when looking for equal keys has not paid. It copies nothing, so it
-/// serves for one batch.
-pub struct EachRow {
-    /// A group after a group.
-    keys: List<Option<Datum>>,
+/// Makes each row a group, for when looking for equal keys has not paid. It does not
+/// copy the keys, so its groups must be emitted before the next batch is read.
+pub struct EachRow<'m> {
+    /// The keys of the first group, then those of the second, and so on.
+    keys: List<'m, Option<i64>>,
     len: usize,
 }
 
-impl EachRow {
-    pub fn new(memory: Context) -> Self {
+impl<'m> EachRow<'m> {
+    pub fn new(memory: Context<'m>) -> Self {
         Self { keys: List::new_in(memory), len: 0 }
     }
 }
 
-impl Grouper for EachRow {
+impl Grouper for EachRow<'_> {
     fn assign(&mut self, keys: &[&Column], rows: &[Row], groups: &mut [Group]) {
         self.keys.reserve(rows.len() * keys.len());
         for &row in rows {
-            keys.iter().for_each(|key| self.keys.push(key.get(row)));
+            keys.iter().for_each(|key| self.keys.push(key.word(row)));
             groups[usize::from(row)] = self.len as Group;
             self.len += 1;
         }
@@ -121,14 +123,14 @@ impl Grouper for EachRow {
         self.len
     }
 
-    fn keys(&self, group: usize, out: &mut [Option<Datum>]) {
+    fn keys(&self, group: usize, out: &mut [Option<i64>]) {
         out.copy_from_slice(&self.keys[group * out.len()..][..out.len()]);
     }
 }
 
 /// Makes room for `more`, by an eighth rather than by doubling: spare room brings a flush nearer.
 #[inline(always)]
-pub fn grow_gently<T>(items: &mut List<T>, more: usize) {
+pub fn grow_gently<T>(items: &mut List<'_, T>, more: usize) {
     if items.capacity() - items.len() < more {
         items.reserve_exact(more + items.len() / 8);
     }

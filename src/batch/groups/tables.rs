@@ -3,7 +3,7 @@
 use hll_sketch::HashFunction;
 
 use super::{Group, grow_gently};
-use crate::pg::{Column, Context, Datum, Layout, List, Row};
+use crate::pg::{Column, Context, Datum, List, Row};
 
 const FREE: Group = Group::MAX;
 
@@ -11,20 +11,20 @@ trait Entry: Copy {
     fn hash(&self) -> u64;
 }
 
-/// Linear probing over the numbers of the entries.
-struct Table<E> {
-    slots: List<Group>,
-    entries: List<E>,
+/// An open-addressed table with linear probing. A slot holds an index into `entries`, or `FREE`.
+struct Table<'m, E> {
+    slots: List<'m, Group>,
+    entries: List<'m, E>,
     /// The number of NULL, whose entry means nothing and is in no slot.
     null: Group,
 }
 
-impl<E: Entry> Table<E> {
-    fn new(memory: Context) -> Self {
+impl<'m, E: Entry> Table<'m, E> {
+    fn new(memory: Context<'m>) -> Self {
         Self { slots: List::new_in(memory), entries: List::new_in(memory), null: FREE }
     }
 
-    /// Makes room for `more` entries, so that the loops over rows need not look.
+    /// Makes room for `more` entries, so that the loops over rows need not check for room.
     fn reserve(&mut self, more: usize) {
         grow_gently(&mut self.entries, more);
         // A table that is nearly empty costs little while small, and its probes are predictable.
@@ -40,7 +40,7 @@ impl<E: Entry> Table<E> {
         }
     }
 
-    /// The slot of the entry that `is_it` or else a free one, and what the slot holds.
+    /// Finds the entry that `is_it` accepts, or else a free slot. Returns the slot and what it holds.
     #[inline(always)]
     fn probe(&self, hash: u64, is_it: impl Fn(&E) -> bool) -> (usize, Group) {
         let mask = self.slots.len() - 1;
@@ -54,10 +54,10 @@ impl<E: Entry> Table<E> {
         }
     }
 
-    /// The number of `entry`. If it is new, the table holds what `keep` makes of it.
+    /// The number of the entry that `is_it` accepts. If there is none, `keep` makes it.
     #[inline(always)]
-    fn find(&mut self, entry: E, is_it: impl Fn(&E) -> bool, keep: impl FnOnce() -> E) -> Group {
-        let (slot, mut number) = self.probe(entry.hash(), is_it);
+    fn find(&mut self, hash: u64, is_it: impl Fn(&E) -> bool, keep: impl FnOnce() -> E) -> Group {
+        let (slot, mut number) = self.probe(hash, is_it);
         if number == FREE {
             number = self.push(keep());
             self.slots[slot] = number;
@@ -85,7 +85,7 @@ impl<E: Entry> Table<E> {
 }
 
 /// Values that are passed by value, or pairs of numbers.
-pub struct Words(Table<u64>);
+pub struct Words<'m>(Table<'m, u64>);
 
 impl Entry for u64 {
     #[inline(always)]
@@ -94,8 +94,8 @@ impl Entry for u64 {
     }
 }
 
-impl Words {
-    pub fn new(memory: Context) -> Self {
+impl<'m> Words<'m> {
+    pub fn new(memory: Context<'m>) -> Self {
         Self(Table::new(memory))
     }
 
@@ -107,8 +107,8 @@ impl Words {
     pub fn number(&mut self, column: &Column, rows: &[Row], numbers: &mut [Group]) {
         self.0.reserve(rows.len());
         for &row in rows {
-            numbers[usize::from(row)] = match column.get(row) {
-                Some(value) => self.find(value.i64().cast_unsigned()),
+            numbers[usize::from(row)] = match column.word(row) {
+                Some(word) => self.find(word.cast_unsigned()),
                 None => self.0.find_null(0),
             };
         }
@@ -125,11 +125,11 @@ impl Words {
 
     #[inline(always)]
     fn find(&mut self, word: u64) -> Group {
-        self.0.find(word, |known| *known == word, || word)
+        self.0.find(word.hash(), |known| *known == word, || word)
     }
 
-    pub fn value(&self, number: usize) -> Option<Datum> {
-        self.0.get(number).map(|word| word.cast_signed().into())
+    pub fn value(&self, number: usize) -> Option<i64> {
+        self.0.get(number).map(u64::cast_signed)
     }
 
     pub fn pair(&self, number: usize) -> (usize, usize) {
@@ -139,22 +139,21 @@ impl Words {
 }
 
 /// Values that are passed by reference. The table keeps a copy of each.
-pub struct Strings {
-    table: Table<Summary>,
-    layout: Layout,
+pub struct Strings<'m> {
+    table: Table<'m, Summary<'m>>,
 }
 
-/// A value with two words that tell it from others: for certain if it has at most 16 bytes.
+/// A value's bytes, and two words that are quicker to compare. For up to 16 bytes, equal words and
+/// equal lengths mean equal values.
 #[derive(Clone, Copy)]
-struct Summary {
+struct Summary<'v> {
     words: [u64; 2],
-    len: usize,
-    value: Datum,
+    bytes: &'v [u8],
 }
 
-impl Summary {
+impl<'v> Summary<'v> {
     #[inline(always)]
-    fn new(value: Datum, bytes: &[u8]) -> Self {
+    fn new(bytes: &'v [u8]) -> Self {
         let len = bytes.len();
         let four = |at: usize| {
             u64::from(u32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]]))
@@ -168,7 +167,7 @@ impl Summary {
             ..4 => [bytes.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)), 0],
             _ => [hash_long(bytes), 0],
         };
-        Self { words, len, value }
+        Self { words, bytes }
     }
 }
 
@@ -177,59 +176,56 @@ fn hash_long(bytes: &[u8]) -> u64 {
     HashFunction::Xxh3.hash(bytes)
 }
 
-impl Entry for Summary {
+impl Entry for Summary<'_> {
     #[inline(always)]
     fn hash(&self) -> u64 {
         mix(mix(self.words[0]) ^ self.words[1])
     }
 }
 
-impl Strings {
-    pub fn new(layout: Layout, memory: Context) -> Self {
-        Self { table: Table::new(memory), layout }
+impl<'m> Strings<'m> {
+    pub fn new(memory: Context<'m>) -> Self {
+        Self { table: Table::new(memory) }
     }
 
     pub fn len(&self) -> usize {
         self.table.entries.len()
     }
 
+    #[inline(never)]
     pub fn number(&mut self, column: &Column, rows: &[Row], numbers: &mut [Group]) {
         self.table.reserve(rows.len());
-        match self.layout {
-            Layout::Varlena => self.number_as(|| Layout::Varlena, column, rows, numbers),
-            other => self.number_as(|| other, column, rows, numbers),
-        }
-    }
-
-    #[inline(never)]
-    fn number_as(
-        &mut self,
-        layout: impl Fn() -> Layout,
-        column: &Column,
-        rows: &[Row],
-        numbers: &mut [Group],
-    ) {
-        let memory = *self.table.slots.allocator();
+        // A value that was computed once for a run of rows has the same address in all of them.
+        let (mut last_address, mut last_number) = (0, 0);
         for &row in rows {
             let Some(value) = column.get(row) else {
-                numbers[usize::from(row)] = self.table.find_null(Summary::new(0.into(), &[]));
+                numbers[usize::from(row)] = self.table.find_null(Summary::new(&[]));
                 continue;
             };
-            let bytes = value.stored(layout());
-            let new = Summary::new(value, bytes);
-            let is_it = |known: &Summary| {
-                (known.words[0] == new.words[0])
-                    & (known.words[1] == new.words[1])
-                    & (known.len == new.len)
-                    && (new.len <= 16 || known.value.stored(layout()) == bytes)
-            };
-            let keep = || Summary { value: value.copy_to(memory, layout()), ..new };
-            numbers[usize::from(row)] = self.table.find(new, is_it, keep);
+            if value.i64() != last_address {
+                (last_address, last_number) = (value.i64(), self.find(value));
+            }
+            numbers[usize::from(row)] = last_number;
         }
     }
 
-    pub fn value(&self, number: usize) -> Option<Datum> {
-        self.table.get(number).map(|summary| summary.value)
+    #[inline(always)]
+    fn find(&mut self, value: Datum<'_>) -> Group {
+        let (new, memory) = (Summary::new(value.stored()), *self.table.slots.allocator());
+        let is_it = |known: &Summary<'_>| {
+            (known.words[0] == new.words[0])
+                & (known.words[1] == new.words[1])
+                & (known.bytes.len() == new.bytes.len())
+                && (new.bytes.len() <= 16 || known.bytes == new.bytes)
+        };
+        // SAFETY: a column holds no expanded object, and the copy is never detoasted here.
+        let keep =
+            || Summary { words: new.words, bytes: unsafe { value.copy_to(memory) }.stored() };
+        self.table.find(new.hash(), is_it, keep)
+    }
+
+    pub fn value(&self, number: usize) -> Option<i64> {
+        self.table.get(number).map(|summary| summary.bytes.as_ptr() as i64)
     }
 }
 

@@ -10,17 +10,17 @@ use super::pages::{Pins, take_page};
 use super::tuples::Tuples;
 use super::{BATCH_ROWS, Source};
 use crate::pg::custom_scan::{column_of, next_of_child};
-use crate::pg::expr::downcast;
-use crate::pg::{self, Arena, Column, Datum, Layout, Row, Type, version};
+use crate::pg::list::downcast;
+use crate::pg::{self, Arena, Column, Context, Datum, Row, Type, raw, version};
 
 /// A batch of copied rows ends once they take this much.
 const MOST_COPIED_BYTES: usize = 256 << 10;
 
-/// The best way to read `child`. `inputs` are ascending places in its rows.
+/// The best way to read `child`. `inputs` are ascending indexes of its columns.
 ///
 /// # Safety
 ///
-/// `child` must have been initialised, and must outlast the result.
+/// `child` must have been initialised. The result must not outlast it or the current memory context.
 pub unsafe fn over_child(child: *mut PlanState, inputs: &[usize]) -> Box<dyn Source> {
     // SAFETY: the caller's promise, and each tag is paired with its struct.
     unsafe {
@@ -32,7 +32,7 @@ pub unsafe fn over_child(child: *mut PlanState, inputs: &[usize]) -> Box<dyn Sou
             && (*child).ps_ProjInfo.is_null()
             && (*(*(*scan).ss_currentRelation).rd_rel).relam == pg_sys::HEAP_TABLE_AM_OID;
         let child = Child { node: child, is_at_end: false };
-        let memory = Arena::new(c"HllBatchScan rows", 64 << 10);
+        let memory = Arena::new(Context::current(), c"HllBatchScan rows", 64 << 10);
         if gives_stored_rows {
             let bitmap = downcast::<pg_sys::BitmapHeapScan, _>(
                 (*child.node).plan,
@@ -44,10 +44,10 @@ pub unsafe fn over_child(child: *mut PlanState, inputs: &[usize]) -> Box<dyn Sou
             return Box::new(Indexed { child, by_pages, tuples, pins: Pins::default(), memory });
         }
         let described = pgrx::PgTupleDesc::from_pg_unchecked(descriptor);
-        let layouts = inputs
+        let typed = inputs
             .iter()
-            .filter_map(|&place| Some((place, Type(described.get(place)?.atttypid).layout())));
-        Box::new(Copied { child, inputs: layouts.collect(), values: Vec::new(), loaded: 0, memory })
+            .filter_map(|&index| Some((index, Type::of(described.get(index)?.atttypid))));
+        Box::new(Copied { child, inputs: typed.collect(), values: Vec::new(), loaded: 0, memory })
     }
 }
 
@@ -59,7 +59,7 @@ struct Child {
 impl Child {
     /// # Safety
     ///
-    /// The caller must have made a guard.
+    /// The caller must be running under `try_raw`.
     #[inline(always)]
     unsafe fn next(&mut self, width: usize) -> Option<&'static mut TupleTableSlot> {
         // SAFETY: the node has been initialised, and is not called again once it has ended.
@@ -69,14 +69,15 @@ impl Child {
     }
 }
 
-/// A heap's rows that an index has named, read where they lie.
+/// The rows that an index scan or a bitmap scan finds in a heap, read in their buffers.
 struct Indexed {
     child: Child,
-    /// Whether it is a bitmap scan that checks nothing, so that one row gives all of its page's.
+    /// Whether the child is a bitmap scan with no condition left to check. Once it has returned one
+    /// row of a page, all the visible rows that it has listed for that page can be taken at once.
     by_pages: bool,
     tuples: Tuples,
     pins: Pins,
-    memory: Arena,
+    memory: Arena<'static>,
 }
 
 impl Source for Indexed {
@@ -97,7 +98,8 @@ impl Source for Indexed {
                 // A scan in order of distance can hold a row back, and then gives a copy.
                 if slot.buffer == pg_sys::InvalidBuffer as pg_sys::Buffer {
                     rows.push(
-                        (*self.memory.run(|| pg_sys::heap_copytuple(slot.base.tuple))).t_data,
+                        (*self.memory.context().run(|| pg_sys::heap_copytuple(slot.base.tuple)))
+                            .t_data,
                     );
                     continue;
                 }
@@ -123,7 +125,7 @@ impl Source for Indexed {
         self.tuples.open();
     }
 
-    fn load(&mut self, columns: &mut [Column], rows: &[Row]) {
+    unsafe fn load(&mut self, columns: &mut [Column], rows: &[Row]) {
         // SAFETY: the rows are the table's, and are pinned or kept until the next batch.
         unsafe { self.tuples.load(columns, rows) }
     }
@@ -134,14 +136,14 @@ impl Source for Indexed {
     }
 }
 
-/// Any node's rows, which last only until its next, and so are copied.
+/// The rows of any other node. Each lasts only until that node's next row, so it is copied.
 struct Copied {
     child: Child,
-    inputs: Vec<(usize, Layout)>,
-    /// A row after a row.
-    values: Vec<Option<Datum>>,
+    inputs: Vec<(usize, Type)>,
+    /// The inputs of the first row, then those of the second, and so on.
+    values: Vec<Option<i64>>,
     loaded: usize,
-    memory: Arena,
+    memory: Arena<'static>,
 }
 
 impl Source for Copied {
@@ -161,16 +163,15 @@ impl Source for Copied {
             pg::try_raw(|| {
                 while rows < BATCH_ROWS && bytes < MOST_COPIED_BYTES {
                     let Some(slot) = self.child.next(width) else { return };
-                    for &(place, layout) in &self.inputs {
-                        self.values.push(column_of(slot, place).map(|value| {
-                            if let Layout::ByValue(_) = layout {
-                                return value;
+                    for &(index, ty) in &self.inputs {
+                        self.values.push(column_of(slot, index).map(|word| {
+                            if ty.is_by_value() {
+                                return word;
                             }
-                            let copy = Datum::from_raw(
-                                self.memory.run(|| pg::datumCopy(value.raw(), false, layout.len())),
-                            );
-                            bytes += copy.stored(layout).len();
-                            copy
+                            let copy = || raw::datumCopy(word.into(), false, ty.len());
+                            let copy = Datum::from_raw(self.memory.context().run(copy), ty);
+                            bytes += copy.stored().len();
+                            copy.i64()
                         }));
                     }
                     rows += 1;
@@ -184,10 +185,13 @@ impl Source for Copied {
         self.loaded = 0;
     }
 
-    fn load(&mut self, columns: &mut [Column], rows: &[Row]) {
+    unsafe fn load(&mut self, columns: &mut [Column], rows: &[Row]) {
         for (input, column) in columns.iter_mut().enumerate().skip(self.loaded) {
             for &row in rows {
-                column.set(row, self.values[usize::from(row) * self.inputs.len() + input]);
+                // SAFETY: the caller's promise. The copies are flat, and last until the next batch.
+                unsafe {
+                    column.set(row, self.values[usize::from(row) * self.inputs.len() + input])
+                };
             }
         }
         self.loaded = self.loaded.max(columns.len());

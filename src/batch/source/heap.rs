@@ -1,7 +1,7 @@
 //! Reading a whole heap, a page at a time.
 //!
 //! When the heap moves to a page it lists the rows that the snapshot sees, prunes, and checks for
-//! serialisation conflicts. This asks it for one row, takes that whole list, and marks it as read.
+//! serialisation conflicts. This module asks it for one row, takes that whole list, and marks it as read.
 //! So read-ahead, parallel block ranges and synchronised scans are the heap's own too.
 
 use std::ffi::CStr;
@@ -23,14 +23,14 @@ pub struct Heap {
     is_at_end: bool,
     tuples: Tuples,
     pins: Pins,
-    /// The next batch, which memory delivers while this one is worked on.
+    /// The rows of the next batch, which the CPU prefetches while the current one is worked on.
     ahead: (Vec<HeapTupleHeader>, Pins),
 }
 
 impl Heap {
     /// # Safety
     ///
-    /// `table` must be an open heap, `inputs` ascending places in it, and the result must not
+    /// `table` must be an open heap, `inputs` ascending indexes of its columns, and the result must not
     /// outlive `estate`'s execution.
     pub unsafe fn new(
         estate: *mut pg_sys::EState,
@@ -107,7 +107,7 @@ impl Source for Heap {
         self.tuples.open();
     }
 
-    fn load(&mut self, columns: &mut [Column], rows: &[Row]) {
+    unsafe fn load(&mut self, columns: &mut [Column], rows: &[Row]) {
         // SAFETY: the rows are the table's, and are pinned until the next batch.
         unsafe { self.tuples.load(columns, rows) }
     }

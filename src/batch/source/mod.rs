@@ -31,14 +31,18 @@ pub trait Source {
     /// Starts work on a part of the batch, with no column loaded.
     fn open(&mut self);
 
-    /// Fills whichever of `columns` are not yet loaded. They are the first of the scan's inputs.
-    /// `rows` are among those that the last call had.
-    fn load(&mut self, columns: &mut [Column], rows: &[Row]);
+    /// Fills those of `columns` that are not yet loaded, for `rows`.
+    ///
+    /// # Safety
+    ///
+    /// `columns` must be the first of the scan's inputs, and must not be read after the next batch
+    /// has been asked for. `rows` must be among those of the last call since `open`.
+    unsafe fn load(&mut self, columns: &mut [Column], rows: &[Row]);
 
-    /// Lets go of all that it holds. The next batch is the first again.
+    /// Releases its buffer pins. The next batch is the first again.
     fn restart(&mut self);
 
-    /// Makes the next scan a part of a parallel one, or with null, a scan of its own.
+    /// Makes the next scan a part of the parallel scan `shared`, or if that is null, a whole scan.
     ///
     /// # Safety
     ///

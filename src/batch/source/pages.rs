@@ -1,14 +1,15 @@
-//! The rows of a batch where they lie, under pins of our own.
+//! Reading rows in their shared buffers, which stay pinned for as long as the batch needs them.
 
 use pgrx::pg_sys::{self, HeapTupleHeader};
 
 use super::BATCH_ROWS;
 use crate::pg;
 
-/// Few enough that a scan's ring of buffers, or a session's local ones, never run short.
+/// The most pages in a batch. With more, a scan's ring of buffers or a session's local buffers could
+/// run short.
 const MOST_PINS: usize = 8;
 
-/// After an error the resource owner releases the pins.
+/// The buffers that a batch has pinned. After an error the resource owner releases them.
 #[derive(Default)]
 pub struct Pins(Vec<pg_sys::Buffer>);
 

@@ -8,15 +8,15 @@ use std::ffi::CStr;
 use pgrx::pg_sys::{self, HeapTupleHeader};
 use pgrx::{PgTupleDesc, varlena};
 
-use crate::pg::{Column, Datum, Layout, Row, Type};
+use crate::pg::{Column, Layout, Row};
 
 /// How the table stores an attribute.
 #[derive(Clone, Copy)]
 struct Attribute {
     layout: Layout,
     align: usize,
-    /// The value in rows that were written before it was added.
-    missing: Option<Datum>,
+    /// The default in rows that were written before the column was added.
+    missing: Option<i64>,
 }
 
 /// Rows on pinned pages, and how far each has been taken apart.
@@ -24,9 +24,9 @@ pub struct Tuples {
     pub rows: Vec<HeapTupleHeader>,
     /// The table's attributes, up to the last input.
     attributes: Vec<Attribute>,
-    /// The place in the table of each input, ascending from 0.
+    /// The index of each input among the attributes, in ascending order.
     inputs: Vec<usize>,
-    /// The attribute that comes next, and the input.
+    /// The indexes of the next attribute to step over, and of the next input to fill.
     next: (usize, usize),
     /// In each row the next attribute starts at or after its cursor plus `offset`. While every row
     /// takes the same step, only `offset` moves.
@@ -34,7 +34,8 @@ pub struct Tuples {
     offset: usize,
     /// What every cursor is a multiple of.
     aligned_to: usize,
-    /// For each row, which of the current 64 attributes it stores; and which all rows do.
+    /// For each row, a bit for each of the current 64 attributes that it stores. Then the bits that
+    /// all the rows have.
     stored: Vec<u64>,
     stored_in_all: u64,
 }
@@ -42,7 +43,7 @@ pub struct Tuples {
 impl Tuples {
     /// # Safety
     ///
-    /// `descriptor` must outlast the result, and `inputs` must be ascending places in it.
+    /// `descriptor` must outlast the result, and `inputs` must be ascending indexes of its columns.
     pub unsafe fn new(descriptor: pg_sys::TupleDesc, inputs: &[usize]) -> Self {
         // SAFETY: the caller's promise.
         let described = unsafe { PgTupleDesc::from_pg_unchecked(descriptor) };
@@ -52,14 +53,14 @@ impl Tuples {
             // SAFETY: the caller's promise.
             let missing = unsafe { pg_sys::getmissingattr(descriptor, number, &mut is_null) };
             Attribute {
-                layout: Type::layout_of(stored.attlen, stored.attbyval),
+                layout: Layout::new(stored.attlen, stored.attbyval),
                 align: match stored.attalign as u8 {
                     b'c' => 1,
                     b's' => pg_sys::ALIGNOF_SHORT as usize,
                     b'i' => pg_sys::ALIGNOF_INT as usize,
                     _ => pg_sys::ALIGNOF_DOUBLE as usize,
                 },
-                missing: (!is_null).then_some(Datum::from_raw(missing)),
+                missing: (!is_null).then_some(missing.value() as i64),
             }
         });
         Self {
@@ -77,7 +78,10 @@ impl Tuples {
 
     /// About how many bytes of a row will be read.
     pub fn reach(&self) -> usize {
-        let len = |attribute: &Attribute| usize::try_from(attribute.layout.len()).unwrap_or(24);
+        let len = |attribute: &Attribute| match attribute.layout {
+            Layout::ByValue(len) | Layout::ByReference(len) => len,
+            Layout::Varlena | Layout::CString => 24,
+        };
         size_of::<pg_sys::HeapTupleHeaderData>() + self.attributes.iter().map(len).sum::<usize>()
     }
 
@@ -110,7 +114,7 @@ impl Tuples {
                         self.pass_varlenas(attribute.align, rows, |_, _| {})
                     }
                     (Layout::Varlena, Some(column)) if is_in_all => {
-                        let values = column.values_mut();
+                        let values = column.parts_mut(false).0;
                         self.pass_varlenas(attribute.align, rows, |row, start| {
                             values[row] = pointer(start)
                         });
@@ -127,7 +131,7 @@ impl Tuples {
     #[inline(never)]
     unsafe fn start_alike(&mut self, rows: &[Row]) -> bool {
         let (headers, cursors) = (&self.rows[..], &mut self.cursors[..]);
-        // SAFETY: they are rows.
+        // SAFETY: each header is that of a pinned row.
         unsafe {
             let count = headers.first().map_or(0, |&header| stored_count(header));
             self.stored_in_all = !u64::MAX.unbounded_shl(count as u32);
@@ -151,7 +155,7 @@ impl Tuples {
         let (headers, cursors, stored) =
             (&self.rows[..], &mut self.cursors[..], &mut self.stored[..]);
         for row in rows.iter().map(|&row| usize::from(row)) {
-            // SAFETY: it is a row. Its bitmap is read only within its header, whose length is a
+            // SAFETY: the row is pinned. Its bitmap is read only within its header, whose length is a
             // multiple of eight, and whose fixed part leaves one byte of the first word to it.
             unsafe {
                 let header = headers[row];
@@ -193,7 +197,10 @@ impl Tuples {
         }
         let offset = self.offset.next_multiple_of(attribute.align);
         self.offset = offset + len;
-        let Some(values) = column.map(Column::values_mut) else { return };
+        // SAFETY: the pointers are to pinned rows.
+        let Some((values, _)) = column.map(|column| unsafe { column.parts_mut(false) }) else {
+            return;
+        };
         // A loop for each common width, so that none of them branches.
         macro_rules! read_as {
             ($layout:expr) => {
@@ -255,18 +262,18 @@ impl Tuples {
         for row in rows.iter().map(|&row| usize::from(row)) {
             let is_stored = stored[row] >> (position % 64) & 1 == 1;
             let cursor = cursors[row].wrapping_add(offset);
-            let place =
+            let address =
                 std::hint::select_unpredictable(is_stored, cursor, (&raw const STAND_IN).cast());
-            // SAFETY: the attribute, its padding or the stand-in is at that place.
+            // SAFETY: the attribute, its padding or the stand-in is at that address.
             let (start, end) = unsafe {
                 match layout {
-                    Layout::Varlena => varlena_at(place, alignment),
+                    Layout::Varlena => varlena_at(address, alignment),
                     Layout::CString => {
-                        let start = align(place, alignment);
+                        let start = align(address, alignment);
                         (start, start.add(CStr::from_ptr(start.cast()).count_bytes() + 1))
                     }
                     Layout::ByValue(len) | Layout::ByReference(len) => {
-                        (align(place, alignment), align(place, alignment).wrapping_add(len))
+                        (align(address, alignment), align(address, alignment).wrapping_add(len))
                     }
                 }
             };
@@ -278,9 +285,9 @@ impl Tuples {
 
     unsafe fn read_any(&mut self, position: usize, column: &mut Column, rows: &[Row]) {
         let Attribute { layout, missing, .. } = self.attributes[position];
-        let (values, nulls) = column.nullable_mut();
-        // SAFETY: `pass_any` gives the place of a value, or of a whole word. These are rows.
+        // SAFETY: `pass_any` gives the address of a value, or of a whole word. The rows are pinned.
         unsafe {
+            let (values, nulls) = column.parts_mut(true);
             self.pass_any(position, rows, |row, is_stored, start| {
                 (values[row], nulls[row]) = (read(layout, start), !is_stored);
             });
@@ -293,41 +300,41 @@ impl Tuples {
     }
 }
 
-/// The start and the end of the varlena that is at `place`, or after padding there.
+/// The start and the end of the varlena that is at `address`, or after padding there.
 #[inline(always)]
-unsafe fn varlena_at(place: *const u8, alignment: usize) -> (*const u8, *const u8) {
+unsafe fn varlena_at(address: *const u8, alignment: usize) -> (*const u8, *const u8) {
     // SAFETY: the callers' promise. Padding is zero, and a short header never is.
     unsafe {
-        if varlena::varatt_is_1b(place.cast()) && !varlena::varatt_is_1b_e(place.cast()) {
-            return (place, place.add(varlena::varsize_1b(place.cast())));
+        if varlena::varatt_is_1b(address.cast()) && !varlena::varatt_is_1b_e(address.cast()) {
+            return (address, address.add(varlena::varsize_1b(address.cast())));
         }
-        let start = if *place == 0 { align(place, alignment) } else { place };
+        let start = if *address == 0 { align(address, alignment) } else { address };
         (start, start.add(varlena::varsize_any(start.cast())))
     }
 }
 
 #[inline(always)]
-fn align(place: *const u8, alignment: usize) -> *const u8 {
-    place.map_addr(|address| (address + alignment - 1) & !(alignment - 1))
+fn align(address: *const u8, alignment: usize) -> *const u8 {
+    address.map_addr(|address| (address + alignment - 1) & !(alignment - 1))
 }
 
 #[inline(always)]
-fn pointer(start: *const u8) -> Datum {
-    Datum::from_raw(start.into())
+fn pointer(start: *const u8) -> i64 {
+    start as i64
 }
 
 /// # Safety
 ///
 /// A value of that layout must start at `start`.
 #[inline(always)]
-unsafe fn read(layout: Layout, start: *const u8) -> Datum {
+unsafe fn read(layout: Layout, start: *const u8) -> i64 {
     // SAFETY: the caller's promise.
     unsafe {
         match layout {
-            Layout::ByValue(8) => start.cast::<i64>().read_unaligned().into(),
+            Layout::ByValue(8) => start.cast::<i64>().read_unaligned(),
             Layout::ByValue(4) => start.cast::<i32>().read_unaligned().into(),
-            Layout::ByValue(2) => i32::from(start.cast::<i16>().read_unaligned()).into(),
-            Layout::ByValue(_) => i32::from(start.cast::<std::ffi::c_char>().read()).into(),
+            Layout::ByValue(2) => start.cast::<i16>().read_unaligned().into(),
+            Layout::ByValue(_) => start.cast::<std::ffi::c_char>().read().into(),
             _ => pointer(start),
         }
     }
@@ -335,6 +342,6 @@ unsafe fn read(layout: Layout, start: *const u8) -> Datum {
 
 #[inline(always)]
 unsafe fn stored_count(row: HeapTupleHeader) -> usize {
-    // SAFETY: it is a row.
+    // SAFETY: the callers pass a pinned row.
     unsafe { (u32::from((*row).t_infomask2) & pg_sys::HEAP_NATTS_MASK) as usize }
 }

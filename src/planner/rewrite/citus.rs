@@ -19,8 +19,9 @@ use hll_sketch::Sizes;
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
 use super::edit::{self, Call};
-use crate::pg::expr::{Expr, Form, downcast, members};
-use crate::pg::{Datum, Type, function};
+use crate::pg::expr::{Expr, Form};
+use crate::pg::list::{downcast, members};
+use crate::pg::{Context, Datum, Type, function};
 use crate::settings;
 use crate::sketch::{self, Builder, Role};
 
@@ -55,34 +56,39 @@ fn reads_listed_table(query: Expr, listing: Oid) -> bool {
         }
         true
     });
-    // SAFETY: the catalog's first column is a table's OID. The scan and the catalog are closed.
+    tables.retain(|&table| table != pg_sys::InvalidOid);
+    // SAFETY: the catalog's first column is a table's OID, and so is its index's. Each scan is ended,
+    // and the catalog is closed.
     unsafe {
+        let catalog = Oid::from_u32(pg_sys::PG_CATALOG_NAMESPACE);
+        let index =
+            pg_sys::get_relname_relid(c"pg_dist_partition_logical_relid_index".as_ptr(), catalog);
         let listing = pg_sys::table_open(listing, pg_sys::AccessShareLock as i32);
-        let scan = pg_sys::systable_beginscan(
-            listing,
-            pg_sys::InvalidOid,
-            false,
-            ptr::null_mut(),
-            0,
-            ptr::null_mut(),
-        );
-        let rows = std::iter::from_fn(|| pg_sys::systable_getnext(scan).as_mut());
-        let mut listed = rows
-            .map(|row| pg_sys::heap_getattr(row, 1, (*listing).rd_att, &mut false).value() as u32);
-        let is_listed = listed.any(|table| tables.contains(&Oid::from_u32(table)));
-        pg_sys::systable_endscan(scan);
+        let is_listed = tables.into_iter().any(|table| {
+            let (mut key, equal) =
+                (pg_sys::ScanKeyData::default(), pg_sys::BTEqualStrategyNumber as u16);
+            pg_sys::ScanKeyInit(&mut key, 1, equal, pg_sys::F_OIDEQ.into(), table.into());
+            let has_index = index != pg_sys::InvalidOid;
+            let scan =
+                pg_sys::systable_beginscan(listing, index, has_index, ptr::null_mut(), 1, &mut key);
+            let is_found = !pg_sys::systable_getnext(scan).is_null();
+            pg_sys::systable_endscan(scan);
+            is_found
+        });
         pg_sys::table_close(listing, pg_sys::AccessShareLock as i32);
         is_listed
     }
 }
 
-/// The role of one of the extension's own aggregates, if the role may run it. A user's could have
-/// another final function.
+/// Whether this aggregate builds or merges sketches. `None` if the current user may not execute it,
+/// or if it is not the extension's own: one that a user has made could have another final function.
 fn own_role(aggregate: Oid) -> Option<Role> {
     sketch::role(aggregate)
         .filter(|_| edit::belongs_to(aggregate, c"hll") && edit::may_execute(aggregate))
 }
 
+/// Rewrites a call into the form that Citus can run on the shards.
+///
 /// DISTINCT and ORDER BY make no difference to a sketch, so they are dropped.
 fn distribute(call: Call) -> Option<()> {
     let (parts, mut args) = (call.expr().aggregate()?, call.args());
@@ -104,40 +110,44 @@ fn distribute(call: Call) -> Option<()> {
     }
     // The shards do not have this session's defaults.
     if matches!(builder, Builder::HllAgg | Builder::HllCompactAgg) {
-        let defaults = settings::defaults()
-            .map(|default| edit::constant(Type(pg_sys::INT4OID), Some(default)));
+        let defaults = settings::defaults().map(edit::number);
         args.extend(&defaults[args.len() - 1..2]);
     }
-    let name =
-        edit::constant(Type(pg_sys::TEXTOID), Some(Datum::new_varlena(builder.name().as_bytes())));
+    // SAFETY: the text is made in the planner's memory.
+    let name = unsafe {
+        edit::constant(
+            Type::TEXT,
+            Some(Datum::new_text(builder.name().as_bytes(), Context::current())),
+        )
+    };
     let sketch_of = |value: Expr| {
         let rest = args[1..].iter().map(|option| option.copy());
-        edit::function_call(
-            partial,
-            [name.copy(), value].into_iter().chain(rest),
-            parts.collation.0,
-        )
+        // SAFETY: the function takes a name, and then values of any type.
+        unsafe {
+            Expr::call(partial, [name.copy(), value].into_iter().chain(rest), parts.collation.0)
+        }
     };
     call.redirect(union, &[sketch_of(args[0])], pg_sys::InvalidOid);
     match builder {
         Builder::ApproxDistinct => {
-            let zero = edit::constant(Type(pg_sys::INT8OID), Some(0.into()));
-            call.wrap(|sketch| edit::function_call(count, [sketch], pg_sys::InvalidOid), zero);
+            // SAFETY: the function takes a sketch.
+            call.wrap(
+                |sketch| unsafe { Expr::call(count, [sketch], pg_sys::InvalidOid) },
+                edit::number(0_i64),
+            );
         }
-        Builder::HllSketchAgg => {
-            call.wrap(|sketch| sketch, sketch_of(edit::constant(args[0].ty(), None)))
-        }
+        Builder::HllSketchAgg => call.wrap(|sketch| sketch, sketch_of(edit::null(args[0].ty()))),
         _ => {}
     }
     Some(())
 }
 
+/// Rewrites a call that has reached a shard back into one that the batch scan knows.
 fn restore(call: Call) -> Option<()> {
     let Some(()) = unwrap_partial_aggregation(call) else { return restore_builder(call) };
     restore_builder(call);
     // Our partial state is the stored sketch.
-    let bytea = Type(pg_sys::BYTEAOID);
-    call.wrap(|sketch| edit::relabel(sketch, bytea), edit::constant(bytea, None));
+    call.wrap(|sketch| edit::relabel(sketch, Type::BYTEA), edit::null(Type::BYTEA));
     Some(())
 }
 
@@ -163,7 +173,10 @@ fn unwrap_partial_aggregation(call: Call) -> Option<()> {
             .map(|row| Expr::all_of(row.args))
     };
     let args = fields.filter(|_| builder.is_some()).unwrap_or(vec![packed]);
-    function::takes(aggregate, &args).then(|| call.redirect(aggregate, &args, pg_sys::InvalidOid))
+    let types = args.iter().map(|arg| arg.ty().base().oid());
+    types
+        .eq(function::argument_types(aggregate))
+        .then(|| call.redirect(aggregate, &args, pg_sys::InvalidOid))
 }
 
 /// From the union of `hll_partial` to the aggregate that it names.
@@ -177,32 +190,26 @@ fn restore_builder(call: Call) -> Option<()> {
     (function::our_symbol(called)? == "hll_partial" && edit::may_execute(called)).then_some(())?;
     let (mut builder, mut args) =
         (Builder::named(&args[0].constant()?.keyword())?, args[1..].to_vec());
-    let types: Vec<Oid> = args[1..].iter().map(|option| option.ty().base().0).collect();
+    let types: Vec<Oid> = args[1..].iter().map(|option| option.ty().base().oid()).collect();
     if !builder.option_types().starts_with(&types)
         || args[1..].iter().any(|option| option.reads_row())
     {
         return None;
     }
-    // What is wanted of this one is its sketch.
+    // `approx_distinct` gives a count, so the shard runs the `hll_agg` that builds the same sketch.
     if builder == Builder::ApproxDistinct {
-        let fold = |option: &Expr| {
-            // SAFETY: it is an expression.
-            unsafe { Expr::new(pg_sys::eval_const_expressions(ptr::null_mut(), option.raw())) }
-                .constant()
-                .map(Some)
+        // SAFETY: each option is an expression.
+        let fold = |option: Expr| unsafe {
+            Expr::new(pg_sys::eval_const_expressions(ptr::null_mut(), option.raw()))
         };
-        let options: Vec<_> = args.split_off(1).iter().map(fold).collect::<Option<_>>()?;
-        let size = builder.params(args[0].ty(), &options).ok()?.reduced().size;
-        args.extend(
-            [size.log2m(), size.regwidth()]
-                .map(|part| edit::constant(Type(pg_sys::INT4OID), Some(i32::from(part).into()))),
-        );
+        let folded: Vec<Expr> = args.split_off(1).into_iter().map(fold).collect();
+        let options: Vec<_> = folded.iter().map(Expr::constant).collect();
+        let size = builder.params(None, &options).ok()?.reduced().size;
+        args.extend([size.log2m(), size.regwidth()].map(|part| edit::number(i32::from(part))));
         builder = Builder::HllAgg;
     }
     let aggregate =
         edit::our_function(builder.name(), args.len()).filter(|_| builder != Builder::HllAddAgg)?;
-    // SAFETY: it is a call of a function.
-    let collation = unsafe { pg_sys::exprInputCollation(parts.args[0].unlabelled().raw()) };
-    call.redirect(aggregate, &args, collation);
+    call.redirect(aggregate, &args, parts.args[0].input_collation().0);
     Some(())
 }

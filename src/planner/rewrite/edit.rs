@@ -5,7 +5,8 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, Aggref, NodeTag, Oid};
 
-use crate::pg::expr::{Expr, allocate, list_of, list_of_exprs, members};
+use crate::pg::expr::{Expr, list_of_exprs};
+use crate::pg::list::{allocate, list_of, members};
 use crate::pg::{Datum, Type, version};
 
 /// The calls of aggregates in a query, its subqueries and its views.
@@ -18,7 +19,7 @@ pub fn aggregates(query: Expr) -> Vec<Expr> {
     calls
 }
 
-/// The extension that a function belongs to, by name.
+/// Whether a function is a member of the extension with this name.
 pub fn belongs_to(function: Oid, extension: &std::ffi::CStr) -> bool {
     // SAFETY: these take any name and any OID.
     unsafe {
@@ -35,7 +36,7 @@ pub fn may_execute(function: Oid) -> bool {
 }
 
 /// A function of the extension, if its version in this database has it and the role may run it.
-/// Of ours, only one with each name and number of arguments is ever wanted.
+/// The callers ask only for functions that the name and the number of arguments tell apart.
 pub fn our_function(name: &str, arguments: usize) -> Option<Oid> {
     let (name, none) = (CString::new(name).ok()?, pg_sys::Datum::null());
     // SAFETY: the cache's first key is a name, and its rows are pg_proc's. The list is released.
@@ -59,40 +60,38 @@ pub fn our_function(name: &str, arguments: usize) -> Option<Oid> {
         .filter(|&function| may_execute(function))
 }
 
-pub fn constant(ty: Type, value: Option<Datum>) -> Expr {
-    let layout = ty.layout();
-    let (raw, by_value) = (
-        value.map_or(pg_sys::Datum::null(), Datum::raw),
-        matches!(layout, crate::pg::Layout::ByValue(_)),
-    );
-    // SAFETY: the value has that type.
+/// A constant of type `ty`. `None` is NULL.
+///
+/// # Safety
+///
+/// The value must be of that type, and must last as long as the query.
+pub unsafe fn constant(ty: Type, value: Option<Datum<'_>>) -> Expr {
+    let (oid, raw) = (ty.oid(), value.map_or(pg_sys::Datum::null(), Datum::raw));
+    // SAFETY: the caller's promise.
     unsafe {
+        let collation = pg_sys::get_typcollation(oid);
         Expr::new(pg_sys::makeConst(
-            ty.0,
+            oid,
             -1,
-            pg_sys::get_typcollation(ty.0),
-            layout.len(),
+            collation,
+            ty.len(),
             raw,
             value.is_none(),
-            by_value,
+            ty.is_by_value(),
         ))
     }
 }
 
-pub fn function_call(function: Oid, args: impl IntoIterator<Item = Expr>, collation: Oid) -> Expr {
-    let form = pg_sys::CoercionForm::COERCE_EXPLICIT_CALL;
-    // SAFETY: the callers pass arguments of the function's types, and none of ours returns text.
-    unsafe {
-        let result = pg_sys::get_func_rettype(function);
-        Expr::new(pg_sys::makeFuncExpr(
-            function,
-            result,
-            list_of_exprs(args),
-            pg_sys::InvalidOid,
-            collation,
-            form,
-        ))
-    }
+/// A constant number, with the SQL type of its Rust type.
+pub fn number(value: impl Into<Datum<'static>>) -> Expr {
+    let value = value.into();
+    // SAFETY: the value has its own type, and lasts for ever.
+    unsafe { constant(value.ty(), Some(value)) }
+}
+
+pub fn null(ty: Type) -> Expr {
+    // SAFETY: NULL is of every type.
+    unsafe { constant(ty, None) }
 }
 
 /// A call of an aggregate in a query that has not been planned.
@@ -114,6 +113,11 @@ impl Call {
         unsafe { Expr::new(self.0) }
     }
 
+    /// How many query levels above its own the call belongs to, as `max(outer.x)` does in a subquery.
+    pub fn levels_up(self) -> usize {
+        self.node().agglevelsup as usize
+    }
+
     pub fn is_distinct(self) -> bool {
         !self.node().aggdistinct.is_null()
     }
@@ -130,7 +134,7 @@ impl Call {
                 (aggregate, pg_sys::get_func_rettype(aggregate), list_of(entries));
             call.aggargtypes = args
                 .iter()
-                .fold(ptr::null_mut(), |types, arg| pg_sys::lappend_oid(types, arg.ty().0));
+                .fold(ptr::null_mut(), |types, arg| pg_sys::lappend_oid(types, arg.ty().oid()));
         }
         (call.aggdistinct, call.aggorder, call.inputcollid) =
             (ptr::null_mut(), ptr::null_mut(), collation);
@@ -147,20 +151,31 @@ impl Call {
     }
 
     /// Moves the call, and puts `COALESCE(inside(call), otherwise)` in its place. Whatever pointed
-    /// to the call then has that, so nothing above it is copied.
+    /// to the call then points to that, so nothing above it needs to be copied.
     pub fn wrap(self, inside: impl FnOnce(Expr) -> Expr, otherwise: Expr) {
         const { assert!(size_of::<pg_sys::CoalesceExpr>() <= size_of::<Aggref>()) };
         let args = list_of_exprs([inside(Self(allocate(*self.node())).expr()), otherwise]);
         let xpr = pg_sys::Expr { type_: NodeTag::T_CoalesceExpr };
-        let wrapper = pg_sys::CoalesceExpr {
-            xpr,
-            coalescetype: otherwise.ty().0,
-            args,
+        let coalescetype = otherwise.ty().oid();
+        let wrapper =
+            pg_sys::CoalesceExpr { xpr, coalescetype, args, location: -1, ..Default::default() };
+        // SAFETY: it fits, and nothing knows a node's size but by its tag.
+        unsafe { self.0.cast::<pg_sys::CoalesceExpr>().write(wrapper) };
+    }
+
+    /// Puts `LEAST(call, bound)` in its place in the same way. Both are of type `bigint`.
+    pub fn limit_to(self, bound: Expr) {
+        const { assert!(size_of::<pg_sys::MinMaxExpr>() <= size_of::<Aggref>()) };
+        let least = pg_sys::MinMaxExpr {
+            xpr: pg_sys::Expr { type_: NodeTag::T_MinMaxExpr },
+            minmaxtype: pg_sys::INT8OID,
+            op: pg_sys::MinMaxOp::IS_LEAST,
+            args: list_of_exprs([Self(allocate(*self.node())).expr(), bound]),
             location: -1,
             ..Default::default()
         };
-        // SAFETY: it fits, and nothing knows a node's size but by its tag.
-        unsafe { self.0.cast::<pg_sys::CoalesceExpr>().write(wrapper) };
+        // SAFETY: as in `wrap`.
+        unsafe { self.0.cast::<pg_sys::MinMaxExpr>().write(least) };
     }
 }
 
@@ -170,7 +185,7 @@ pub fn relabel(expr: Expr, ty: Type) -> Expr {
     unsafe {
         Expr::new(pg_sys::makeRelabelType(
             expr.raw(),
-            ty.0,
+            ty.oid(),
             -1,
             pg_sys::InvalidOid,
             pg_sys::CoercionForm::COERCE_EXPLICIT_CAST,

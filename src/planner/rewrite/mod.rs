@@ -12,6 +12,7 @@ use std::sync::OnceLock;
 
 use pgrx::pg_sys::{self, ParamListInfo, PlannedStmt, Query};
 
+pub use self::statement::is_explaining;
 use crate::pg::expr::Expr;
 use crate::{pg, settings};
 
@@ -29,28 +30,17 @@ unsafe extern "C-unwind" fn plan(
     options: i32,
     parameters: ParamListInfo,
 ) -> *mut PlannedStmt {
-    unsafe extern "C-unwind" {
-        fn standard_planner(
-            query: *mut Query,
-            text: *const c_char,
-            options: i32,
-            parameters: ParamListInfo,
-        ) -> *mut PlannedStmt;
-    }
-    let depends_on_role = pg::guard(|| {
-        // SAFETY: the arguments are the hook's own.
-        let (whole, error) = (unsafe { Expr::new(query) }, settings::COUNT_DISTINCT_ERROR.get());
-        // SAFETY: as above.
-        let counts = error > 0.0
-            && unsafe { statement::only_shows_rows(&*query, text) }
-            && count_distinct::rewrite(whole, error);
-        Ok(citus::rewrite(whole) | counts)
-    });
-    // SAFETY: the arguments are the hook's own, and this frame has nothing to drop on an error.
+    // SAFETY: the server calls this with a query, and this frame has nothing to drop on an error.
     unsafe {
-        let planned = PREVIOUS_HOOK.get().copied().flatten().unwrap_or(standard_planner)(
-            query, text, options, parameters,
-        );
+        let depends_on_role = pg::guard(|| {
+            let (whole, error) = (Expr::new(query), settings::COUNT_DISTINCT_ERROR.get());
+            let counts = error > 0.0
+                && statement::only_shows_rows(&*query, text)
+                && count_distinct::rewrite(whole, error);
+            Ok(citus::rewrite(whole) | counts)
+        });
+        let next = PREVIOUS_HOOK.get().copied().flatten().unwrap_or(pg::raw::standard_planner);
+        let planned = next(query, text, options, parameters);
         (*planned).dependsOnRole |= depends_on_role;
         planned
     }

@@ -6,19 +6,27 @@
 
 use std::ffi::{CStr, c_char};
 use std::ptr;
-use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering::Relaxed};
 
 use pgrx::pg_sys::{self, Node, NodeTag, Query};
 
-use crate::pg::expr::downcast;
+use crate::pg::list::downcast;
 use crate::pg::{self, version};
 use crate::settings;
 
 /// The text of the query whose rows the running statement shows, if it is such a statement.
 static SHOWN: AtomicPtr<c_char> = AtomicPtr::new(ptr::null_mut());
 
+static IS_EXPLAINING: AtomicBool = AtomicBool::new(false);
+
 pub fn install_hook() {
-    version::wrap_utility_statements(around_statement);
+    // SAFETY: the wrapper takes any statement, and runs it once.
+    unsafe { version::wrap_utility_statements(around_statement) }
+}
+
+/// Whether an EXPLAIN is running, however far above the query that is being planned.
+pub fn is_explaining() -> bool {
+    IS_EXPLAINING.load(Relaxed)
 }
 
 /// # Safety
@@ -39,39 +47,71 @@ pub unsafe fn only_shows_rows(query: &Query, text: *const c_char) -> bool {
     (is_clients || text == SHOWN.load(Relaxed))
         && !text.is_null()
         && !is_relayed
+        // SAFETY: the text is a string.
+        && !is_cursor_of_postgres_fdw(unsafe { CStr::from_ptr(text) }.to_bytes())
         && query.commandType == pg_sys::CmdType::CMD_SELECT
         && query.querySource == pg_sys::QuerySource::QSRC_ORIGINAL
         && !query.hasModifyingCTE
 }
 
+/// postgres_fdw can be given any `application_name`, but it always reads rows through a cursor that it
+/// declares in the same words: `DECLARE c1 CURSOR FOR`, and a new line.
+fn is_cursor_of_postgres_fdw(text: &[u8]) -> bool {
+    text.strip_prefix(b"DECLARE c").is_some_and(|rest| {
+        let digits = rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        digits > 0 && rest[digits..].starts_with(b" CURSOR FOR\n")
+    })
+}
+
 /// Runs any statement other than a query.
-fn around_statement(
+///
+/// # Safety
+///
+/// `statement` must be such a statement, and `text` its text.
+unsafe fn around_statement(
     statement: *mut Node,
     text: *const c_char,
     is_clients: bool,
     run: &mut dyn FnMut(),
 ) {
     /// Puts things back however the statement ends.
-    struct Restore(*mut c_char);
+    struct Restore {
+        shown: *mut c_char,
+        was_explaining: bool,
+        forgets_plans: bool,
+    }
     impl Drop for Restore {
         fn drop(&mut self) {
-            SHOWN.store(self.0, Relaxed);
+            SHOWN.store(self.shown, Relaxed);
+            IS_EXPLAINING.store(self.was_explaining, Relaxed);
+            if self.forgets_plans {
+                pg::config::forget_plans();
+            }
         }
     }
-    // SAFETY: it is a statement.
-    let (shows, prepared) = unsafe { inspect(statement) };
-    let shows = shows && is_clients;
-    // SAFETY: a prepared statement has its source.
-    let text = prepared.map_or(text, |source| unsafe { (*source).query_string });
-    let _restore =
-        Restore(SHOWN.swap(if shows { text.cast_mut() } else { ptr::null_mut() }, Relaxed));
-    if shows || prepared.is_none() || settings::COUNT_DISTINCT_ERROR.get() == 0.0 {
-        return run();
+    // SAFETY: the caller's promise, and a prepared statement has its source.
+    let (shows, is_prepared, text, is_explain) = unsafe {
+        let (shows, prepared) = inspect(statement);
+        let text = prepared.map_or(text, |source| (*source).query_string);
+        (
+            shows && is_clients,
+            prepared.is_some(),
+            text,
+            (*statement).type_ == NodeTag::T_ExplainStmt,
+        )
+    };
+    // A prepared statement whose rows will be stored can have a plan that estimates. It must not use
+    // that plan now, and must not keep the exact one afterwards.
+    let forgets_plans = !shows && is_prepared && settings::COUNT_DISTINCT_ERROR.get() > 0.0;
+    let _restore = Restore {
+        shown: SHOWN.swap(if shows { text.cast_mut() } else { ptr::null_mut() }, Relaxed),
+        was_explaining: IS_EXPLAINING.fetch_or(is_explain, Relaxed),
+        forgets_plans,
+    };
+    if forgets_plans {
+        pg::config::forget_plans();
     }
-    // A prepared statement can have a plan that estimates, and must not keep one that does not.
-    pg::forget_plans();
     run();
-    pg::forget_plans();
 }
 
 /// Whether a statement only shows a query's rows or its plan, and the prepared statement that it runs.

@@ -6,24 +6,34 @@ mod hashes;
 mod plot;
 mod questions;
 mod simulation;
+mod venn;
 
 use anyhow::Result;
 
 use crate::report::{Table, progress};
 
-pub fn run() -> Result<()> {
-    publish("estimators", &estimators::across_counts()?)?;
-    publish("formats", &formats::error_for_bytes()?)?;
-    publish("spread", &estimators::spread()?)?;
-    publish("ranks", &hashes::ranks()?)?;
-    publish("billion", &hashes::one_billion()?)?;
-    publish("coverage", &questions::coverage()?)?;
-    publish("overlap", &questions::overlap()?)
-}
+/// A table of the study, and the marker that it has in the page.
+type Study = (&'static str, fn() -> Result<Table>);
 
-fn publish(name: &str, table: &Table) -> Result<()> {
-    println!("{table}");
-    table.publish("accuracy.md", name)
+const STUDIES: [Study; 8] = [
+    ("estimators", estimators::across_counts),
+    ("formats", formats::error_for_bytes),
+    ("spread", estimators::spread),
+    ("ranks", hashes::ranks),
+    ("billion", hashes::one_billion),
+    ("coverage", questions::coverage),
+    ("overlap", questions::overlap),
+    ("several", venn::overlaps),
+];
+
+/// Runs the studies whose markers contain `only`. Each has seeds of its own.
+pub fn run(only: &str) -> Result<()> {
+    for (marker, study) in STUDIES.iter().filter(|(marker, _)| marker.contains(only)) {
+        let table = study()?;
+        println!("{table}");
+        table.publish("accuracy.md", marker)?;
+    }
+    Ok(())
 }
 
 /// The seeds of `count` trials, with a progress bar as they are taken.

@@ -1,6 +1,7 @@
 //! One operation at a time, on the narrow tables of basics.sql.
 
 use super::servers::Session::{NotLoaded, Ours, Peer, ScanOff};
+use super::servers::Tuning;
 use super::{Sheet, Suite, first_to_second, milliseconds, second_to_first, select};
 
 const BIGINT: &str = "hll_add_agg(hll_hash_bigint(id))";
@@ -10,7 +11,7 @@ pub fn suite() -> Suite {
     Suite {
         setup: include_str!("basics.sql"),
         needs_peer: true,
-        sheets: vec![building(), merging(), aggregates(), scaling()],
+        sheets: vec![building(), merging(), aggregates(), scaling(), narrow_vectors()],
     }
 }
 
@@ -23,6 +24,7 @@ fn beside_peer(marker: &'static str, cases: &[(&str, &str, &str)]) -> Sheet {
     });
     Sheet {
         marker,
+        tuning: Tuning::Usual,
         header: &["Work", "postgresql-hll", "hll", "Times as fast", "hll, scan off"],
         rows: rows.collect(),
         cells: |times| [first_to_second(times), vec![milliseconds(times[2])]].concat(),
@@ -70,6 +72,14 @@ fn merging() -> Sheet {
     )
 }
 
+fn narrow_vectors() -> Sheet {
+    let cases = [
+        ("128 bits: union of 100,000 large sets", "hll_union_agg(h)", "full11"),
+        ("128 bits: count each of them", "hll_cardinality(h)", "full11"),
+    ];
+    Sheet { tuning: Tuning::NarrowVectors, ..beside_peer("narrow", &cases) }
+}
+
 fn aggregates() -> Sheet {
     let names = [
         "hll_agg",
@@ -91,6 +101,7 @@ fn aggregates() -> Sheet {
     });
     Sheet {
         marker: "aggregates",
+        tuning: Tuning::Usual,
         header: &[
             "Aggregate",
             "19-digit bigint",
@@ -111,6 +122,7 @@ fn scaling() -> Sheet {
         EXECUTE 'SELECT day, sum(id), count(DISTINCT id) FROM events GROUP BY day LIMIT 0'; END LOOP; END $$";
     Sheet {
         marker: "scaling",
+        tuning: Tuning::Usual,
         header: &["Work", "First", "Second", "Second / first"],
         rows: vec![
             ("1 million rows, then 10 million".into(), of(["tenth", "events"])),

@@ -1,6 +1,7 @@
 //! Other formats and hashes beside format 2, on the tables of formats.sql.
 
 use super::servers::Session::Ours;
+use super::servers::Tuning;
 use super::{Sheet, Suite, second_to_first, select};
 
 pub fn suite() -> Suite {
@@ -28,6 +29,12 @@ pub fn suite() -> Suite {
         union("13, kept in the row by toast_tuple_target: union", ["disjoint13", "inline13"]),
     ];
     let header = &["Work, with log2m", "Format 2", "The other", "Of format 2's time"];
-    let sheets = vec![Sheet { marker: "formats", header, rows, cells: second_to_first }];
+    let sheets = vec![Sheet {
+        marker: "formats",
+        tuning: Tuning::Usual,
+        header,
+        rows,
+        cells: second_to_first,
+    }];
     Suite { setup: include_str!("formats.sql"), needs_peer: false, sheets }
 }

@@ -3,12 +3,13 @@
 mod basics;
 mod chart;
 mod formats;
+mod questions;
 mod rollups;
 mod servers;
 
 use anyhow::Result;
 
-use self::servers::{Probe, Servers};
+use self::servers::{Probe, Servers, Tuning};
 use crate::report::{Table, thousands};
 
 /// Tables to load, and what is measured on them.
@@ -21,6 +22,7 @@ struct Suite {
 /// A table of docs/performance.md.
 struct Sheet {
     marker: &'static str,
+    tuning: Tuning,
     header: &'static [&'static str],
     /// Each row's name, and the runs that take turns for it.
     rows: Vec<(String, Vec<Probe>)>,
@@ -49,6 +51,7 @@ impl Results {
     }
 
     fn measure(&mut self, sheet: Sheet, servers: &mut Servers) -> Result<()> {
+        servers.tune(sheet.tuning)?;
         let (mut table, mut all) = (Table::new(sheet.header), Vec::new());
         for (name, probes) in sheet.rows {
             let times = servers.time(&name, &probes)?;
@@ -74,17 +77,19 @@ impl Results {
 pub fn run(only: &str) -> Result<Results> {
     let (mut servers, mut results) = (Servers::start()?, Results::default());
     println!("Median milliseconds on PostgreSQL {}, JIT off, default work_mem.", servers.major);
-    for mut suite in [rollups::suite(), basics::suite(), formats::suite()] {
+    for mut suite in [rollups::suite(), basics::suite(), formats::suite(), questions::suite()] {
         for sheet in &mut suite.sheets {
             sheet.rows.retain(|(name, _)| name.contains(only) || sheet.marker.contains(only));
         }
         suite.sheets.retain(|sheet| !sheet.rows.is_empty());
         if !suite.sheets.is_empty() {
+            servers.tune(Tuning::Usual)?;
             servers.load(suite.setup, suite.needs_peer)?;
         }
         suite.sheets.into_iter().try_for_each(|sheet| results.measure(sheet, &mut servers))?;
     }
     if "memory".contains(only) {
+        servers.tune(Tuning::Usual)?;
         let groups = "SELECT hll_add_agg(hll_hash_integer(i)) FROM generate_series(1, 500000) i GROUP BY i % 10000";
         let [peer, ours] = servers.peak_megabytes(groups)?;
         let mut table =
@@ -105,7 +110,13 @@ fn select(result: &str, source: &str) -> String {
 }
 
 fn milliseconds(time: f64) -> String {
-    if time < 10.0 { format!("{time:.1}") } else { thousands(time) }
+    if time < 1.0 {
+        format!("{time:.2}")
+    } else if time < 10.0 {
+        format!("{time:.1}")
+    } else {
+        thousands(time)
+    }
 }
 
 fn ratio(of: f64, to: f64) -> String {

@@ -32,6 +32,12 @@ SELECT date_trunc('hour', created_at) AS hour, account_id, event_type, count(*) 
        sum(seconds) AS seconds, hll_add_agg(hll_hash_bigint(user_id)) AS users
 FROM events GROUP BY 1, 2, 3;
 
+CREATE UNLOGGED TABLE singles AS
+SELECT event_id, hashint8extended(event_id, 0) AS stale_id, user_id,
+       jsonb_build_object('request', md5(event_id::text)) AS properties
+FROM events WHERE event_id <= 4000000 / 8;
+ALTER TABLE singles ALTER stale_id SET (n_distinct = 50);
+
 -- The queries, each under its name.
 
 -- Daily users
@@ -84,3 +90,43 @@ FROM events GROUP BY 1, 2, 3;
 
 -- A dashboard over the rollup
 SELECT hour::date, sum(events), sum(seconds), hll_union_agg(users) FROM hourly GROUP BY 1;
+
+-- By week, as text
+SELECT to_char(created_at, 'IYYY-IW'), hll_add_agg(hll_hash_bigint(user_id)) FROM events GROUP BY 1;
+
+-- By year and month
+SELECT extract(year FROM created_at) AS year, date_part('month', created_at) AS month, hll_add_agg(hll_hash_bigint(user_id))
+FROM events GROUP BY 1, 2;
+
+-- Five-minute buckets from the epoch
+SELECT to_timestamp(floor(extract(epoch FROM created_at) / 300) * 300), hll_add_agg(hll_hash_bigint(user_id))
+FROM events GROUP BY 1;
+
+-- With arithmetic
+SELECT seconds / 60, sum(seconds * 1000 + account_id), hll_add_agg(hll_hash_bigint(user_id))
+FROM events WHERE event_id % 7 <> 0 OR seconds > 3000 GROUP BY 1;
+
+-- An id made of two columns
+SELECT region, hll_add_agg(hll_hash_text(account_id || '/' || user_id)) FROM events GROUP BY 1;
+
+-- The user, or else the session
+SELECT coalesce(campaign, 'none'), hll_add_agg(hll_hash_text(coalesce(nullif(user_id % 4 * user_id, 0)::text, session_id::text)))
+FROM events GROUP BY 1;
+
+-- Daily, by a small table's column
+SELECT created_at::date, tier, count(*), hll_add_agg(hll_hash_bigint(user_id))
+FROM events JOIN accounts USING (account_id) WHERE tier <> 'tier 0' GROUP BY 1, 2;
+
+-- An outer join
+SELECT coalesce(tier, 'none'), event_type, hll_add_agg(hll_hash_bigint(user_id))
+FROM events e LEFT JOIN accounts a ON a.account_id = e.account_id AND a.account_id < 40 GROUP BY 1, 2;
+
+-- Only some accounts
+SELECT hll_add_agg(hll_hash_bigint(user_id)) FROM events e
+WHERE EXISTS (SELECT FROM accounts a WHERE a.account_id = e.account_id AND tier > 'tier 1');
+
+-- Two tables as one
+SELECT day, hll_add_agg(hll_hash_bigint(id))
+FROM (SELECT created_at::date AS day, user_id AS id FROM events
+      UNION ALL SELECT created_at::date, event_id FROM events WHERE event_type = 'play') both_tables
+GROUP BY 1;

@@ -25,6 +25,19 @@ const SETTINGS: [&str; 7] = [
     "search_path = 'tables, public'",
 ];
 
+/// How the clusters are run for a sheet.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Tuning {
+    Usual,
+    /// Debian's own settings: small buffers, the JIT, and two workers that the leader helps.
+    Defaults,
+    /// Our kernels use no vector wider than ARM's.
+    NarrowVectors,
+}
+
+const DEFAULTS: [&str; 3] = ["shared_buffers = 128MB", "jit = on", "synchronize_seqscans = on"];
+const WARM: &str = "SELECT pg_prewarm(oid) FROM pg_class WHERE relpersistence = 'u'";
+
 /// A session that a query can be timed in.
 #[derive(Clone, Copy)]
 pub enum Session {
@@ -32,14 +45,16 @@ pub enum Session {
     Ours,
     ScanOff,
     Estimating,
+    Forced,
     NotLoaded,
 }
 
 /// How each of those that are on our cluster is set up.
-const SETUPS: [&str; 4] = [
+const SETUPS: [&str; 5] = [
     "LOAD 'hll'",
     "LOAD 'hll'; SET hll.enable_batch_scan = off",
     "LOAD 'hll'; SET hll.count_distinct_error = 0.01",
+    "LOAD 'hll'; SET hll.debug_force_batch_scan = on",
     "",
 ];
 
@@ -69,6 +84,7 @@ impl Session {
 
 pub struct Servers {
     pub major: u32,
+    tuning: Tuning,
     sessions: Vec<Client>,
     clusters: [Cluster; 2],
 }
@@ -84,13 +100,36 @@ impl Servers {
                 .connect("postgres")?
                 .batch_execute("CREATE EXTENSION hll; CREATE EXTENSION pg_prewarm")?;
         }
+        let (major, clusters) = (installation.major, [peer, ours]);
+        Ok(Self { major, tuning: Tuning::Usual, sessions: Self::connect(&clusters)?, clusters })
+    }
+
+    fn connect([peer, ours]: &[Cluster; 2]) -> Result<Vec<Client>> {
         let mut sessions = vec![peer.connect("postgres")?];
         for setup in SETUPS {
             let mut session = ours.connect("postgres")?;
             session.batch_execute(setup)?;
             sessions.push(session);
         }
-        Ok(Self { major: installation.major, sessions, clusters: [peer, ours] })
+        Ok(sessions)
+    }
+
+    /// Restarts both clusters if they are tuned in another way. Their tables stay.
+    pub fn tune(&mut self, tuning: Tuning) -> Result<()> {
+        if std::mem::replace(&mut self.tuning, tuning) == tuning {
+            return Ok(());
+        }
+        self.sessions.clear();
+        for cluster in &mut self.clusters {
+            cluster.stop()?;
+            cluster.wrapper = Vec::from_iter(
+                (tuning == Tuning::NarrowVectors).then(|| "HLL_VECTOR_BITS=128".into()),
+            );
+            cluster.start(if tuning == Tuning::Defaults { &DEFAULTS } else { &SETTINGS })?;
+            cluster.connect("postgres")?.batch_execute(WARM)?;
+        }
+        self.sessions = Self::connect(&self.clusters)?;
+        Ok(())
     }
 
     /// Replaces the tables with those that `setup` makes.
@@ -98,8 +137,7 @@ impl Servers {
         let load = |cluster: &Cluster| -> Result<()> {
             let mut session = cluster.connect("postgres")?;
             let clear = "DROP SCHEMA IF EXISTS tables CASCADE; CREATE SCHEMA tables";
-            let warm = "SELECT pg_prewarm(oid) FROM pg_class WHERE relpersistence = 'u'";
-            let steps = [clear, setup, "VACUUM (FREEZE, ANALYZE)", "CHECKPOINT", warm];
+            let steps = [clear, setup, "VACUUM (FREEZE, ANALYZE)", "CHECKPOINT", WARM];
             Ok(steps.into_iter().try_for_each(|step| session.batch_execute(step))?)
         };
         eprintln!("Loading tables");
@@ -122,8 +160,9 @@ impl Servers {
                 let session = &mut self.sessions[probe.session as usize];
                 // With the leader idle, workers do all the work.
                 session.batch_execute(&format!(
-                    "SET max_parallel_workers_per_gather = {}; SET parallel_leader_participation = off",
-                    probe.workers
+                    "SET max_parallel_workers_per_gather = {}; SET parallel_leader_participation = {}",
+                    probe.workers,
+                    self.tuning == Tuning::Defaults
                 ))?;
                 let start = Instant::now();
                 session.batch_execute(&probe.sql).with_context(|| probe.sql.clone())?;

@@ -26,9 +26,12 @@ enum Counted {
     Cells(Cells),
 }
 
+/// How many cells of each plane are set.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Cells {
+    /// The number of columns.
     pub m: f64,
+    /// The highest rank that a value can have.
     top: usize,
     counts: [u32; RANKS],
 }
@@ -82,13 +85,13 @@ impl Cells {
         Self { m: params.size.registers() as f64, top: params.top_rank().into(), counts }
     }
 
-    /// Each plane's cells that are set, and the share of a column's values that have its rank.
+    /// For each plane: how many of its cells are set, and the share of all values that have its rank.
     pub fn planes(&self) -> impl DoubleEndedIterator<Item = (f64, f64)> {
         (1..=self.top)
             .map(|rank| (f64::from(self.counts[rank - 1]), half_to_the(rank.min(self.top - 1))))
     }
 
-    /// Each cell that is set took a value of its own.
+    /// The number of set cells. Each took a value of its own, so the count is at least this.
     fn set(&self) -> f64 {
         self.planes().map(|(count, _)| count).sum()
     }
@@ -103,7 +106,8 @@ impl Cells {
         if exposure == 0.0 {
             return f64::INFINITY;
         }
-        // A start that is below the root, from which every Newton step rises towards it.
+        // Newton's method finds the most likely `load`, the number of values for each column. It
+        // starts below the answer, from where every step rises towards it.
         let (mut load, mut set, mut weight) = (0.0_f64, 0.0, 0.0);
         for (count, share) in self.planes().rev() {
             (set, weight) = (set + count, weight + count * share);
@@ -139,7 +143,8 @@ impl Cells {
         (self.m * load / (1.0 + BIAS / self.m)).max(set)
     }
 
-    /// From the cells' Fisher information, less the variance that treating the count as Poisson adds.
+    /// The relative standard error at `count`, from the cells' Fisher information. The model takes
+    /// the count itself for a Poisson variable, whose variance is subtracted.
     fn error(&self, count: f64) -> f64 {
         if count == 0.0 || count.is_infinite() {
             return count;
@@ -165,7 +170,7 @@ pub struct CompactInfo {
     pub bytes: usize,
     pub estimate: f64,
     pub standard_error: f64,
-    /// Of the registers that it reduces to.
+    /// How many registers hold each value, in the format-2 sketch that this one reduces to.
     pub histogram: Vec<u32>,
 }
 

@@ -1,4 +1,5 @@
-//! A gap list: some cells out of many, each as the number of others since the one before.
+//! A gap list names a few cells out of many. For each, it stores how many cells were passed over
+//! since the last one named.
 //!
 //! A gap of 255 or more starts with bytes of 255. The cells 3, 258 and 514 are `03 fe ff 00`.
 
@@ -23,10 +24,10 @@ pub fn span(list: &[u8]) -> usize {
     list.chunks(256).map(|bytes| usize::from(sum(bytes))).sum()
 }
 
-/// Sets in `bits` the cells that `list` gives, for as long as they are within it. `at` cells come
-/// before the list. Returns what is left of the list, and the cells before that.
+/// Sets the cells that `list` names in `bits`, a bitmap that starts at cell number `first`.
 ///
-/// `bits` starts at cell `first`, and a cell before that is passed over.
+/// The list's first gap counts from cell number `at`. Cells before the bitmap are skipped, and the
+/// first cell beyond it ends the work. Returns the rest of the list and its `at`, for the next bitmap.
 #[inline(always)]
 pub fn mark<'a>(list: &'a [u8], mut at: usize, first: usize, bits: &mut [u8]) -> (&'a [u8], usize) {
     static MASKS: [u8; 8] = [1, 2, 4, 8, 16, 32, 64, 128];

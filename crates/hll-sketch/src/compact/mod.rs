@@ -4,6 +4,19 @@
 //! for each, as Flajolet and Martin's sketch of 1985 did. The bits of one rank are a *plane*. Low
 //! planes are nearly full and high ones nearly empty, so only a few are stored as they are.
 //!
+//! Here are four registers, after values with the ranks 1 and 3 went to the first, 1 to the second,
+//! and 1 and 2 to the last. Each bit is a *cell*, and each register's bits are a *column*.
+//!
+//! ```text
+//! plane 3    1 0 0 0    nearly empty: stored as a list of its set cells, the tail
+//! plane 2    0 0 0 1
+//! plane 1    1 1 0 1    nearly full: stored as a list of its clear cells, the holes
+//! format 2   3 1 0 2    only the highest set cell of each column
+//! ```
+//!
+//! A small set is kept as *tokens* instead: 32 bits of each value's hash, of which the first 26 are
+//! its *prefix*.
+//!
 //! ```
 //! use hll_sketch::compact::{Compact, CompactRef};
 //! use hll_sketch::Size;
@@ -31,7 +44,7 @@ pub(crate) use self::overlap::overlap;
 use self::planes::Planes;
 use self::stored::Body;
 pub use self::stored::CompactRef;
-use crate::entry::{Entry, Token};
+use crate::entry::{Entry, Register, Token};
 use crate::rules::Tokenizer;
 use crate::sketch::buffer::Buffer;
 use crate::{Error, HashFunction, Params, Result, Size, Sizes, Sketch};
@@ -39,7 +52,8 @@ use crate::{Error, HashFunction, Params, Result, Size, Sizes, Sketch};
 /// The sizes that the format has. A plane is a whole number of 64-bit words.
 pub const LOG2M: RangeInclusive<u8> = 6..=20;
 
-/// Unlike format 2, this keeps two tokens of one prefix, since they can set different cells.
+/// A token in the list. Two with the same prefix are both kept, unlike in format 2, because they
+/// can set different cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Kept(Token);
 
@@ -74,7 +88,7 @@ pub(crate) fn check_size(size: Size) -> Result<Size> {
     }
 }
 
-/// Tokens are counted by their prefixes, as in format 2.
+/// The number of values that some tokens count as: one for each prefix, as in format 2.
 fn count_prefixes(ascending: impl Iterator<Item = Token>) -> usize {
     let mut last = None;
     ascending.filter(|token| last.replace(token.prefix()) != Some(token.prefix())).count()
@@ -147,17 +161,13 @@ impl<A: Allocator + Clone> Compact<A> {
     fn add_token(&mut self, hash: u64) {
         let (token, limit) = (Kept(Tokenizer::USUAL.token(hash)), self.params().exact_limit());
         let Store::Tokens(list) = &mut self.store else { return };
-        // The list counts tokens, and refuses one too soon if some share a prefix.
-        let is_added = list.push(token, || limit)
-            || (count_prefixes(list.entries().iter().map(|kept| kept.0)) <= limit
-                && list.push(token, || usize::MAX));
-        if !is_added {
+        if !list.push(token, |all| count_prefixes(all.iter().map(|kept| kept.0)) > limit) {
             self.planes();
             self.add_hash(hash);
         }
     }
 
-    /// Turns to planes, if it has not yet.
+    /// The sketch's planes. If it still has tokens, they are turned into planes first.
     fn planes(&mut self) -> &mut Planes<A> {
         if let Store::Tokens(list) = &self.store {
             let (mut planes, params) = (Planes::new_in(self.size, self.allocator()), self.params());
@@ -172,6 +182,11 @@ impl<A: Allocator + Clone> Compact<A> {
             Store::Planes(planes) => planes,
             Store::Tokens(_) => unreachable!("the tokens have just become planes"),
         }
+    }
+
+    /// Every cell that is set.
+    pub(crate) fn cells(&mut self) -> impl Iterator<Item = Register> {
+        self.planes().cells()
     }
 
     /// Finishes the work that adding put off. It only saves time: it never changes an answer.

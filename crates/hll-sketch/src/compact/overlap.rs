@@ -73,7 +73,8 @@ pub fn overlap<M: Allocator + Clone>(
             for (((in_a, share), (in_b, _)), (both, _)) in
                 of_small.planes().zip(of_large.planes()).zip(of_both.planes())
             {
-                // No value of a part offered this rank in a column where its sketches lack it.
+                // A part is the values only in A, only in B, or in both. Where a sketch that holds
+                // a part has a clear cell, no value of that part had this column and rank.
                 for (part, clear) in [(A, m - in_a), (B, m - in_b), (BOTH, m - both)] {
                     fit.add_exposure(clear * share, part, rates);
                 }

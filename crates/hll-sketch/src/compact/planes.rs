@@ -1,10 +1,9 @@
-//! The cells in memory: a plane after a plane, up to the highest in use.
+//! A compact sketch in memory: its planes as bitmaps, from rank 1 up to the highest rank in use.
 
 use allocator_api2::alloc::Allocator;
 use allocator_api2::vec::Vec;
 
 use super::gaps;
-use super::stored::StoredPlanes;
 use crate::Size;
 use crate::entry::Register;
 use crate::sketch::zeroed;
@@ -17,8 +16,23 @@ pub struct Planes<A: Allocator> {
     /// Column j of a plane is bit j mod 8 of its byte j / 8.
     bits: Vec<u8, A>,
     log2m: u8,
-    /// So many planes from the first are known to be full, and merging passes over them.
+    /// The number of low planes in which every cell is known to be set. Merging skips them.
     full: u8,
+}
+
+/// The three parts into which a stored sketch divides its planes, from the lowest rank up.
+#[derive(Clone, Copy)]
+pub struct StoredPlanes<'a> {
+    /// The number of low planes that are nearly full. Only their clear cells are stored.
+    pub filled: usize,
+    /// A gap list of those clear cells, from the highest such plane down.
+    pub holes: &'a [u8],
+    /// The middle planes, as plain bitmaps.
+    pub raw: &'a [u8],
+    /// A gap list of the set cells in the high planes, which are nearly empty.
+    pub tail: &'a [u8],
+    /// How many cells `tail` covers, up to the last that it lists.
+    pub tail_span: usize,
 }
 
 /// Bytes as words, with the lowest cell in the lowest bit.
@@ -43,6 +57,7 @@ impl<A: Allocator + Clone> Planes<A> {
         &self.bits
     }
 
+    /// Adds empty planes until there are at least `cells` cells.
     #[inline]
     fn reach(&mut self, cells: usize) {
         if cells > 8 * self.bits.len() {
@@ -65,6 +80,7 @@ impl<A: Allocator + Clone> Planes<A> {
         self.bits[cell / 8] |= 1 << (cell % 8);
     }
 
+    /// [`Planes::set`] for each offer. The inner loop runs until an offer needs a new plane.
     #[inline]
     pub fn set_all(&mut self, mut offers: impl Iterator<Item = Register>) {
         loop {
@@ -136,7 +152,8 @@ impl<A: Allocator + Clone> Planes<A> {
         let skipped = (full * len).clamp(raw_start, tail_start);
         or_into(&mut self.bits[skipped..], &stored.raw[skipped - raw_start..]);
 
-        // In a long union most of a tail lies in planes that are full already.
+        // After many merges, most of a tail lies in planes that are full already. Skip that part,
+        // sixteen bytes at a time.
         let (mut tail, mut at, known) =
             (stored.tail, 0, 8 * (full * len).saturating_sub(tail_start));
         while let Some((run, rest)) = tail.split_first_chunk::<16>().filter(|_| at < known) {

@@ -3,7 +3,7 @@
 use allocator_api2::alloc::Allocator;
 use allocator_api2::vec::Vec;
 
-use super::planes::{Planes, words};
+use super::planes::{Planes, StoredPlanes, words};
 use super::{Compact, LOG2M, count_prefixes, gaps, reduced_params};
 use crate::entry::Token;
 use crate::sketch::zeroed;
@@ -13,9 +13,11 @@ use crate::{HashFunction, Params, Result, Size, Source};
 const EMPTY: u8 = 0x31;
 const TOKENS: u8 = 0x32;
 const PLANES: u8 = 0x35;
-/// Two numbers of planes, and the length of the holes in three bytes.
+/// A PLANES body starts with the number of filled planes, the number of the last raw plane, and the
+/// length of the list of holes in three bytes.
 const PLANES_HEADER_LEN: usize = 5;
-/// A plane is stored as a list if at most one cell in this many differs from the rest.
+/// A plane is stored as a list of its clear cells, or of its set ones, if at most one cell in this
+/// many is such.
 const RARE: u32 = 16;
 
 /// A stored format-3 sketch that is safe to read, but has been neither copied nor unpacked.
@@ -23,25 +25,13 @@ const RARE: u32 = 16;
 pub struct CompactRef<'a> {
     size: Size,
     bytes: &'a [u8],
-    /// Of the tail, if it holds planes.
+    /// [`StoredPlanes::tail_span`], which checking a PLANES sketch has already worked out.
     tail_span: u32,
 }
 
 pub(super) enum Body<'a> {
     Tokens(&'a [u8]),
     Planes(StoredPlanes<'a>),
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct StoredPlanes<'a> {
-    /// How many planes, from the first, are set but for their holes.
-    pub filled: usize,
-    pub holes: &'a [u8],
-    /// The planes after those, as they are.
-    pub raw: &'a [u8],
-    /// The cells that are set in the planes after those, and how many cells that list covers.
-    pub tail: &'a [u8],
-    pub tail_span: usize,
 }
 
 impl<'a> CompactRef<'a> {
@@ -97,7 +87,7 @@ impl<'a> CompactRef<'a> {
         self.tokens().map(|token| token.0.into())
     }
 
-    pub(super) fn tokens(&self) -> impl Iterator<Item = Token> + Clone + use<'a> {
+    pub(crate) fn tokens(&self) -> impl Iterator<Item = Token> + Clone + use<'a> {
         let words = if let Body::Tokens(words) = self.body() { words } else { &[] };
         words.as_chunks().0.iter().map(|word| Token(u32::from_be_bytes(*word)))
     }
@@ -160,7 +150,7 @@ impl<'a> CompactRef<'a> {
     }
 }
 
-/// The parts of a PLANES body, if it is long enough for them. The tail's span is left at 0.
+/// The parts of a PLANES body, if it is long enough for them. `tail_span` is left at 0.
 #[inline]
 fn split_planes(size: Size, body: &[u8]) -> Option<StoredPlanes<'_>> {
     let (&[filled, last_raw, a, b, c], rest) = body.split_first_chunk()?;
@@ -170,7 +160,7 @@ fn split_planes(size: Size, body: &[u8]) -> Option<StoredPlanes<'_>> {
     Some(StoredPlanes { filled: filled.into(), holes, raw, tail, tail_span: 0 })
 }
 
-/// Returns the span of the tail.
+/// Checks that a PLANES body names no cell outside the sketch. Returns its `tail_span`.
 #[inline]
 fn check_planes(size: Size, body: &[u8]) -> std::result::Result<u32, String> {
     let Some(StoredPlanes { filled, holes, raw, tail, .. }) = split_planes(size, body) else {

@@ -143,7 +143,7 @@ fn register_error(histogram: &Histogram, count: f64) -> f64 {
 }
 
 /// The z for which a standard normal variable is within ±z with probability `confidence`.
-fn normal_half_width(confidence: f64) -> Result<f64> {
+pub(crate) fn normal_half_width(confidence: f64) -> Result<f64> {
     if !(confidence > 0.0 && confidence < 1.0) {
         return Err(Error::parameter("confidence", confidence, "above 0 and below 1"));
     }

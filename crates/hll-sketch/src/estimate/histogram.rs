@@ -4,7 +4,7 @@ use crate::entry::Register;
 use crate::{HashFunction, Params, Size, kernels};
 
 /// The values 0 to 65, which a hash of 64 bits can leave in a register.
-pub(super) const VALUES: usize = 66;
+pub(crate) const VALUES: usize = 66;
 
 /// How many registers hold each value. Values that no hash can give count as the largest that can.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -31,6 +31,10 @@ impl Histogram {
             registers.for_each(|register| counts[usize::from(register.value()).min(top)] += 1);
             counts[0] = params.size.registers() as u32 - counts.iter().sum::<u32>();
         })
+    }
+
+    pub(crate) fn of_counts(params: Params, counts: &[u32; VALUES]) -> Self {
+        Self::build(params, |kept| kept.copy_from_slice(&counts[..kept.len()]))
     }
 
     /// Unpacks a stretch at a time, so that the work stays in the first-level cache.

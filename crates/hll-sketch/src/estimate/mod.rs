@@ -12,9 +12,9 @@ use std::str::FromStr;
 use allocator_api2::alloc::Allocator;
 
 pub use self::bounds::Bounds;
-pub(crate) use self::bounds::Evidence;
+pub(crate) use self::bounds::{Evidence, normal_half_width};
 pub use self::histogram::Histogram;
-pub(crate) use self::histogram::half_to_the;
+pub(crate) use self::histogram::{VALUES, half_to_the};
 pub use self::overlap::Overlap;
 pub(crate) use self::overlap::{MAX_CHANCE_OF_HIDING, union_len};
 use crate::entry::Token;

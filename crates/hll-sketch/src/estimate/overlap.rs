@@ -74,8 +74,8 @@ impl Overlap {
 
         let params = union.params();
         let registers = |stored: SketchRef<'_>| {
-            let mut sketch = Sketch::new_in(union.params(), alloc.clone());
-            sketch.merge(stored, Sizes::Fold).map(|()| sketch.into_registers())
+            let mut sketch = Sketch::load_in(stored, alloc.clone());
+            sketch.resize(params.size).map(|()| sketch.into_registers())
         };
         let (Some(mut small), Some(mut large)) = (registers(a)?, registers(b)?) else {
             return Ok(Self::default());

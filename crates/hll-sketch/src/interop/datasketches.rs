@@ -24,7 +24,7 @@ use super::{Reader, check_export, exported_registers};
 use crate::entry::Token;
 use crate::rules::{Rules, Tokenizer};
 use crate::sketch::zeroed;
-use crate::{Error, HashFunction, Kind, Params, Result, Size, Sketch, SketchRef, Source, hash};
+use crate::{Error, HashFunction, Kind, Params, Result, Size, Sketch, SketchRef, Source, murmur};
 
 /// The `lg_k` that Spark and Druid use unless told otherwise.
 pub const DEFAULT_LG_K: i32 = 12;
@@ -33,6 +33,7 @@ pub(crate) const RULES: Rules = Rules {
     rank_from: Token::PREFIX_BITS as u8,
     most_tokens: Some(most_coupons),
     counts_empty: false,
+    empty_has_size: false,
     ..Rules::USUAL
 };
 
@@ -83,7 +84,7 @@ pub fn hash_for_encoding(name: &str) -> Result<HashFunction> {
 
 #[inline(always)]
 pub(crate) fn hash(bytes: &[u8]) -> u64 {
-    let [address, rank] = hash::murmur3_words(bytes, 9001);
+    let [address, rank] = murmur::murmur3_words(bytes, 9001);
     address & u64::from(ADDRESS_MASK) | rank.reverse_bits() << Token::PREFIX_BITS
 }
 
@@ -99,15 +100,16 @@ pub(super) fn is_one(bytes: &[u8]) -> bool {
 
 /// The error for one of DataSketches' other sketches, if these begin as one does.
 pub(super) fn other_family(bytes: &[u8]) -> Option<Error> {
-    let &[preamble, 1..=4, family] = bytes.first_chunk()? else { return None };
-    let name = match family {
+    // Every one has at least eight bytes, and each family has its own versions.
+    let &[preamble, version, family, ..] = bytes.first_chunk::<8>()?;
+    let name = match (version, family) {
         _ if !(1..=10).contains(&(preamble & 63)) || preamble == b'H' => return None,
-        1..=5 => "theta",
-        8 => "quantiles",
-        9 => "tuple",
-        10 => "frequent items",
-        15 => "KLL",
-        16 => "CPC",
+        (3 | 4, 1..=5) => "theta",
+        (3, 8) => "quantiles",
+        (1..=3, 9) => "tuple",
+        (1, 10) => "frequent items",
+        (1 | 2, 15) => "KLL",
+        (1, 16) => "CPC",
         _ => return None,
     };
     Some(fault(format!("it is a {name} sketch, not an HLL sketch")))

@@ -1,6 +1,6 @@
 //! Fingerprint2011, the hash of BigQuery's sketches. It is not the one behind `FARM_FINGERPRINT`.
 
-use crate::hash::{little_endian, murmur64a_with_seed};
+use crate::murmur::{little_endian, murmur64a_with_seed};
 
 const K0: u64 = 0xa5b8_5c5e_198e_d849;
 const K1: u64 = 0x8d58_ac26_afe1_2e47;

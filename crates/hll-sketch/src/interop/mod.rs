@@ -26,9 +26,11 @@ pub fn import_foreign<A: Allocator + Clone>(bytes: &[u8], alloc: A) -> Option<Re
             return Some(datasketches::import_in(bytes, HashFunction::DataSketches, alloc));
         }
         #[cfg(feature = "warehouses")]
-        [8, (32..), ..] => Some(bigquery::import_in(bytes, alloc)),
-        [b'H', ..] => Some(redis::import_in(bytes, alloc)),
-        [0..=4, ..] => Some(trino::import_in(bytes, alloc)),
+        [8, 112, ..] | [8, _, 16, ..] => Some(bigquery::import_in(bytes, alloc)),
+        [b'H', b'Y', b'L', b'L', ..] => Some(redis::import_in(bytes, alloc)),
+        [2 | 3, 4..=16, ..] => Some(trino::import_in(bytes, alloc)),
+        // Trino's oldest layout starts with a 1, but so do many other things.
+        [1, ..] => trino::import_in(bytes, alloc).ok().map(Ok),
         _ => None,
     };
     // Some of these begin as a Trino value can, so they are named only once that is ruled out.

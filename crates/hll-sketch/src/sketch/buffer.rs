@@ -44,11 +44,11 @@ impl<E: Entry, A: Allocator> Buffer<E, A> {
         self.settled as usize == self.entries.len()
     }
 
-    /// Adds `entry`, unless the buffer is found to have more than `limit` distinct entries.
+    /// Adds `entry`, unless the buffer is full and `is_too_long` says so of its distinct entries.
     #[inline]
     #[must_use]
-    pub fn push(&mut self, entry: E, limit: impl FnOnce() -> usize) -> bool {
-        let fits = self.entries.len() < self.entries.capacity() || self.make_room(limit());
+    pub fn push(&mut self, entry: E, is_too_long: impl FnOnce(&[E]) -> bool) -> bool {
+        let fits = self.entries.len() < self.entries.capacity() || self.make_room(is_too_long);
         if fits {
             self.entries.push(entry);
         }
@@ -56,7 +56,7 @@ impl<E: Entry, A: Allocator> Buffer<E, A> {
     }
 
     #[cold]
-    fn make_room(&mut self, limit: usize) -> bool {
+    fn make_room(&mut self, is_too_long: impl FnOnce(&[E]) -> bool) -> bool {
         // Powers of two, which allocators with size classes serve without waste.
         let capacity = match self.entries.capacity() {
             0 => FIRST_CAPACITY,
@@ -64,7 +64,8 @@ impl<E: Entry, A: Allocator> Buffer<E, A> {
             full => {
                 self.settle();
                 match self.entries.len() {
-                    len if len > limit => return false,
+                    _ if is_too_long(&self.entries) => return false,
+                    // With less room than this, the next sort would come too soon.
                     len if len * 4 <= full * 3 => return true,
                     _ => (full + 1).next_power_of_two(),
                 }

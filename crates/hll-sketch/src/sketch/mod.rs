@@ -142,9 +142,9 @@ impl<A: Allocator + Clone> Sketch<A> {
             };
         }
         let added = match &mut self.store {
-            Store::Hashes(list) => list.push(hash as i64, || params.exact_limit()),
+            Store::Hashes(list) => list.push(hash as i64, |all| all.len() > params.exact_limit()),
             Store::Tokens(list) => {
-                list.push(params.tokenizer().token(hash), || params.exact_limit())
+                list.push(params.tokenizer().token(hash), |all| all.len() > params.exact_limit())
             }
             _ => false,
         };
@@ -159,7 +159,7 @@ impl<A: Allocator + Clone> Sketch<A> {
             Store::Undefined => {}
             Store::Dense(registers) => raise(registers, register),
             Store::Sparse(list) => {
-                if register.value() != 0 && !list.push(register, || limit) {
+                if register.value() != 0 && !list.push(register, |all| all.len() > limit) {
                     self.expect_registers(usize::MAX);
                     self.add_register(register);
                 }

@@ -39,7 +39,7 @@ impl<A: Allocator + Clone> Sketch<A> {
     #[inline]
     pub fn merge(&mut self, other: SketchRef<'_>, sizes: Sizes) -> Result<()> {
         if self.params != other.params() {
-            self.reconcile(other.params(), other.is_neutral(), sizes)?;
+            self.reconcile(other.params(), other.kind() == Kind::Empty, sizes)?;
         }
         self.absorb(other);
         Ok(())
@@ -60,7 +60,7 @@ impl<A: Allocator + Clone> Sketch<A> {
     /// Adds the values of a sketch in memory.
     pub fn merge_sketch(&mut self, other: &Self, sizes: Sizes) -> Result<()> {
         if self.params != other.params {
-            self.reconcile(other.params, other.is_neutral(), sizes)?;
+            self.reconcile(other.params, matches!(other.store, Store::Empty), sizes)?;
         }
         self.absorb_store(&other.store, other.params.size);
         Ok(())
@@ -91,15 +91,21 @@ impl<A: Allocator + Clone> Sketch<A> {
 
     /// Takes on the parameters that the union with a sketch of `other` has.
     #[cold]
-    fn reconcile(&mut self, other: Params, other_is_neutral: bool, sizes: Sizes) -> Result<()> {
+    fn reconcile(&mut self, other: Params, other_is_empty: bool, sizes: Sizes) -> Result<()> {
+        let is_empty = matches!(self.store, Store::Empty);
+        let ignores_the_empty = is_empty != other_is_empty && !other.rules().empty_has_size;
         match (self.params.format.hash(), other.format.hash()) {
-            (Some(_), None) if other_is_neutral => {}
+            (Some(_), None) if other_is_empty => {}
             (None, Some(_)) if self.is_neutral() => self.params = other,
             (ours, theirs) if ours != theirs => {
                 return Err(Error::HashMismatch(self.params.format, other.format));
             }
-            _ if sizes == Sizes::Fold => self.reshape(self.params.meet(other)),
-            _ => return Err(Error::ParamsMismatch(self.params, other)),
+            _ if sizes == Sizes::MustMatch => {
+                return Err(Error::ParamsMismatch(self.params, other));
+            }
+            _ if ignores_the_empty && is_empty => self.params = other,
+            _ if ignores_the_empty => {}
+            _ => self.reshape(self.params.meet(other)),
         }
         Ok(())
     }

@@ -9,6 +9,8 @@ mod kernels;
 mod laws;
 mod mutation;
 mod overlap;
+mod sliding;
+mod venn;
 mod warehouses;
 
 use std::ops::Range;

@@ -1,0 +1,39 @@
+-- Small sets are exact. A NULL element is the empty set, and a NULL none_of leaves nothing out.
+CREATE TABLE small AS
+    SELECT hll_agg(i) FILTER (WHERE i % 2 = 0) AS a, hll_compact_agg(i, 12) FILTER (WHERE i % 3 = 0) AS b,
+           hll_agg(i, 14) FILTER (WHERE i % 5 = 0) AS c, hll_agg(i) FILTER (WHERE i <= 150) AS d
+    FROM generate_series(1, 300) i;
+SELECT hll_overlap(ARRAY[a, b, c]), hll_overlap(ARRAY[a, b], ARRAY[c]), hll_overlap(ARRAY[a], ARRAY[b, c, d, NULL, d]),
+       hll_overlap(ARRAY[a, NULL]), hll_overlap(ARRAY[a], NULL), hll_overlap(ARRAY[NULL::hll]) FROM small;
+--> (10,10,10)|(40,40,40)|(40,40,40)|(0,0,0)|(150,150,150)|(0,0,0)
+SELECT hll_intersection_cardinality(a, b, c), hll_intersection_cardinality(d, c, b, a), hll_intersection_cardinality(a, b, NULL) FROM small;
+--> 10|5|NULL
+SELECT hll_overlap(NULL) IS NULL, hll_overlap(ARRAY[a], '{}', NULL) IS NULL, hll_overlap(ARRAY[hll_empty(), '\x108b7f']) IS NULL FROM small;
+--> t|t|t
+
+-- Every format and hash, at mixed sizes. Of 210,000 values, 7,000 are in all three.
+CREATE FUNCTION holds(aggregate text, OUT answer bool) LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format('SELECT 7000 BETWEEN lower AND upper AND upper - lower < 7000 AND o = hll_overlap(ARRAY[c, a, b], ''{}'', 0.999)
+                           AND estimate = hll_intersection_cardinality(b, c, a)
+        FROM (SELECT %1$s FILTER (WHERE i %% 2 = 0), %1$s FILTER (WHERE i %% 3 = 0), hll_resize(%1$s FILTER (WHERE i %% 5 = 0), 12)
+              FROM generate_series(1, 210000) i) sets(a, b, c), hll_overlap(ARRAY[a, b, c], confidence => 0.999) o', aggregate) INTO answer;
+END
+$$;
+SELECT bool_and(holds(aggregate)) FROM unnest(ARRAY['hll_add_agg(hll_hash_integer(i), 13)', 'hll_agg(i, 13)', 'hll_compact_agg(i, 13)',
+    'pfadd_agg(i)', 'approx_set(i)', 'hll_sketch_agg(i)', 'hll_count_init(i)']) aggregate;
+--> t
+
+-- Where a small set could hide, the bounds are wide and the estimate alone is NULL.
+SELECT lower < 50, upper > 99, hll_intersection_cardinality(few, many, many)
+FROM (SELECT hll_agg(i) FILTER (WHERE i <= 100), hll_agg(i) FROM generate_series(1, 1000000) i) s(few, many), hll_overlap(ARRAY[few, many]);
+--> t|t|NULL
+
+SELECT hll_overlap(ARRAY[a, b, c, d], ARRAY[a]) FROM small;
+--> ERROR 22023 all_of has 4 and none_of has 1
+SELECT hll_overlap('{}');
+--> ERROR 22023 all_of has 0
+SELECT hll_overlap(ARRAY[a], ARRAY[pfadd(NULL, 'x')]) FROM small;
+--> ERROR 22000 different hashes
+SELECT hll_overlap(ARRAY[a], confidence => 95) FROM small;
+--> ERROR 22023 Write 95% as 0.95
