@@ -261,8 +261,8 @@ impl<'m> Datum<'m> {
     pub fn numeric_to_f64(self) -> f64 {
         const NUMERIC_TO_FLOAT8: Oid = Oid::from_u32(1746);
         assert!(self.ty.base().oid() == pg_sys::NUMERICOID, "the value is a numeric");
-        // SAFETY: the function takes a numeric.
         with_current(|memory| {
+            // SAFETY: the function takes a numeric.
             unsafe { self.convert(NUMERIC_TO_FLOAT8, Type::FLOAT8, memory) }.f64()
         })
     }

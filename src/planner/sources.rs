@@ -107,12 +107,10 @@ pub unsafe fn only_table(level: Level, relation: &RelOptInfo) -> Option<(Level, 
             query.rowMarks,
         ];
         let extras = [relation.baserestrictinfo, relation.subplan_params, inner.init_plans];
-        let is_simple = !(entry.security_barrier || entry.lateral)
-            && !(query.hasAggs
-                || query.hasWindowFuncs
-                || query.hasTargetSRFs
-                || inner.hasHavingQual)
-            && !inner.hasPseudoConstantQuals
+        let is_fenced = entry.security_barrier || entry.lateral || inner.hasPseudoConstantQuals;
+        let computes =
+            query.hasAggs || query.hasWindowFuncs || query.hasTargetSRFs || inner.hasHavingQual;
+        let is_simple = !(is_fenced || computes)
             && clauses.iter().chain(&extras).all(|list| list.is_null())
             && [query.limitCount, query.limitOffset, query.setOperations]
                 .iter()

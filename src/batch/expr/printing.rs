@@ -89,11 +89,9 @@ fn hex(bytes: [u8; 4]) -> [u8; 8] {
 
 #[inline(always)]
 fn print_integer(value: i64, text: &mut [u8; 1 + LONGEST]) -> usize {
-    let (mut size, mut start) = (value.unsigned_abs(), text.len());
-    while size > 0 || start == text.len() {
-        start -= 1;
-        (text[start], size) = (b'0' + (size % 10) as u8, size / 10);
-    }
-    text[start - 1] = b'-';
-    start - usize::from(value < 0)
+    let mut buffer = itoa::Buffer::new();
+    let digits = buffer.format(value).as_bytes();
+    let start = text.len() - digits.len();
+    text[start..].copy_from_slice(digits);
+    start
 }

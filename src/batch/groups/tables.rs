@@ -1,11 +1,16 @@
 //! Hash tables that number values from 0, in the order that they first come.
+//!
+//! With hashbrown's `HashTable` in their place, the benchmark's rollup by two text columns took 16%
+//! longer, and the one by URL 10%. It also needs more alignment than a memory context gives.
 
 use hll_sketch::HashFunction;
 
 use super::{Group, grow_gently};
-use crate::pg::{Column, Context, Datum, List, Row};
+use crate::pg::{Column, Context, Datum, Layout, List, Row};
 
 const FREE: Group = Group::MAX;
+/// The size of the cache in front of a table of words.
+const RECENT: usize = 256;
 
 trait Entry: Copy {
     fn hash(&self) -> u64;
@@ -85,7 +90,11 @@ impl<'m, E: Entry> Table<'m, E> {
 }
 
 /// Values that are passed by value, or pairs of numbers.
-pub struct Words<'m>(Table<'m, u64>);
+pub struct Words<'m> {
+    table: Table<'m, u64>,
+    /// Some words that were seen lately, each with its number.
+    recent: Option<&'m mut [(u64, Group); RECENT]>,
+}
 
 impl Entry for u64 {
     #[inline(always)]
@@ -96,28 +105,50 @@ impl Entry for u64 {
 
 impl<'m> Words<'m> {
     pub fn new(memory: Context<'m>) -> Self {
-        Self(Table::new(memory))
+        Self { table: Table::new(memory), recent: None }
     }
 
     pub fn len(&self) -> usize {
-        self.0.entries.len()
+        self.table.entries.len()
     }
 
     #[inline(never)]
     pub fn number(&mut self, column: &Column, rows: &[Row], numbers: &mut [Group]) {
-        self.0.reserve(rows.len());
+        self.table.reserve(rows.len());
+        if self.len() <= RECENT / 2 && !column.has_nulls() {
+            return self.number_few(column.words(), rows, numbers);
+        }
         for &row in rows {
             numbers[usize::from(row)] = match column.word(row) {
                 Some(word) => self.find(word.cast_unsigned()),
-                None => self.0.find_null(0),
+                None => self.table.find_null(0),
             };
         }
+    }
+
+    /// Keys with few values are often small integers, dates or a run of one value. A cache by their
+    /// low bits then spares hashing them.
+    #[inline(never)]
+    fn number_few(&mut self, words: &[i64], rows: &[Row], numbers: &mut [Group]) {
+        let recent = self
+            .recent
+            .take()
+            .unwrap_or_else(|| self.table.slots.allocator().leak([(0, FREE); RECENT]));
+        for row in rows.iter().map(|&row| usize::from(row)) {
+            let word = words[row].cast_unsigned();
+            let cached = &mut recent[(word ^ word >> 29) as usize % RECENT];
+            if (cached.0 != word) | (cached.1 == FREE) {
+                *cached = (word, self.find(word));
+            }
+            numbers[row] = cached.1;
+        }
+        self.recent = Some(recent);
     }
 
     /// Replaces each of `firsts` with the number of its pair with the row's `seconds`.
     #[inline(never)]
     pub fn number_pairs(&mut self, seconds: &[Group], rows: &[Row], firsts: &mut [Group]) {
-        self.0.reserve(rows.len());
+        self.table.reserve(rows.len());
         for row in rows.iter().map(|&row| usize::from(row)) {
             firsts[row] = self.find(u64::from(firsts[row]) << 32 | u64::from(seconds[row]));
         }
@@ -125,15 +156,15 @@ impl<'m> Words<'m> {
 
     #[inline(always)]
     fn find(&mut self, word: u64) -> Group {
-        self.0.find(word.hash(), |known| *known == word, || word)
+        self.table.find(word.hash(), |known| *known == word, || word)
     }
 
     pub fn value(&self, number: usize) -> Option<i64> {
-        self.0.get(number).map(u64::cast_signed)
+        self.table.get(number).map(u64::cast_signed)
     }
 
     pub fn pair(&self, number: usize) -> (usize, usize) {
-        let word = self.0.entries[number];
+        let word = self.table.entries[number];
         ((word >> 32) as usize, word as Group as usize)
     }
 }
@@ -195,6 +226,15 @@ impl<'m> Strings<'m> {
     #[inline(never)]
     pub fn number(&mut self, column: &Column, rows: &[Row], numbers: &mut [Group]) {
         self.table.reserve(rows.len());
+        // The first copy of the loop knows how to find a value's length.
+        match column.ty().layout() {
+            Layout::Varlena => self.number_each(column, rows, numbers),
+            _ => self.number_each(column, rows, numbers),
+        }
+    }
+
+    #[inline(always)]
+    fn number_each(&mut self, column: &Column, rows: &[Row], numbers: &mut [Group]) {
         // A value that was computed once for a run of rows has the same address in all of them.
         let (mut last_address, mut last_number) = (0, 0);
         for &row in rows {
@@ -218,9 +258,11 @@ impl<'m> Strings<'m> {
                 & (known.bytes.len() == new.bytes.len())
                 && (new.bytes.len() <= 16 || known.bytes == new.bytes)
         };
-        // SAFETY: a column holds no expanded object, and the copy is never detoasted here.
-        let keep =
-            || Summary { words: new.words, bytes: unsafe { value.copy_to(memory) }.stored() };
+        let keep = || {
+            // SAFETY: a column holds no expanded object, and the copy is never detoasted here.
+            let copy = unsafe { value.copy_to(memory) };
+            Summary { words: new.words, bytes: copy.stored() }
+        };
         self.table.find(new.hash(), is_it, keep)
     }
 

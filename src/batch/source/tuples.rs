@@ -126,25 +126,33 @@ impl Tuples {
         }
     }
 
-    /// Does the work of `read_bitmaps` in far less time, if no row has a NULL or differs in its
-    /// number of attributes. Returns whether that is so.
+    /// Does the work of `read_bitmaps` for the first 64 attributes in far less time, if all the rows
+    /// have the same number of attributes. Returns whether they have.
     #[inline(never)]
     unsafe fn start_alike(&mut self, rows: &[Row]) -> bool {
-        let (headers, cursors) = (&self.rows[..], &mut self.cursors[..]);
-        // SAFETY: each header is that of a pinned row.
+        const BITS: usize = std::mem::offset_of!(pg_sys::HeapTupleHeaderData, t_bits);
+        let headers = &self.rows[..];
+        let (cursors, stored) =
+            (&mut self.cursors[..headers.len()], &mut self.stored[..headers.len()]);
+        let Some(&first) = headers.first() else { return true };
+        // SAFETY: each header is that of a pinned row, and is read as in `read_bitmaps`.
         unsafe {
-            let count = headers.first().map_or(0, |&header| stored_count(header));
-            self.stored_in_all = !u64::MAX.unbounded_shl(count as u32);
-            let are_alike = rows.iter().map(|&row| usize::from(row)).all(|row| {
-                let header = headers[row];
-                cursors[row] = header.cast::<u8>().add((*header).t_hoff.into());
-                u32::from((*header).t_infomask) & pg_sys::HEAP_HASNULL == 0
-                    && stored_count(header) == count
-            });
-            if are_alike {
-                self.stored.fill(self.stored_in_all);
+            let (count, mut differences) = ((*first).t_infomask2, 0);
+            let all = !u64::MAX.unbounded_shl(stored_count(first) as u32);
+            let mut in_all = all;
+            for row in rows.iter().map(|&row| usize::from(row)) {
+                let (header, start) = (&*headers[row], headers[row].cast::<u8>().cast_const());
+                let len = usize::from(header.t_hoff);
+                let rest = start.add((BITS + 1).min(len - 8)).cast::<u64>().read().to_le();
+                let if_no_nulls =
+                    u64::from(u32::from(header.t_infomask) & pg_sys::HEAP_HASNULL).wrapping_sub(1);
+                let bitmap = (u64::from(*start.add(BITS)) | rest << 8 | if_no_nulls) & all;
+                (cursors[row], stored[row]) = (start.add(len), bitmap);
+                in_all &= bitmap;
+                differences |= header.t_infomask2 ^ count;
             }
-            are_alike
+            self.stored_in_all = in_all;
+            u32::from(differences) & pg_sys::HEAP_NATTS_MASK == 0
         }
     }
 

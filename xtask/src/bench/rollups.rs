@@ -84,8 +84,8 @@ const BESIDE_PEER: [&str; 4] = ["Work", "postgresql-hll", "hll", "Times as fast"
 fn limits() -> Sheet {
     let read = "SELECT count(user_id) FROM events";
     let lookups = "DO $$ BEGIN FOR i IN 1..2000 LOOP EXECUTE
-        'SELECT event_type, hll_add_agg(hll_hash_bigint(user_id)) FROM events
-         WHERE created_at >= ''2024-11-01 00:00Z'' AND created_at < ''2024-11-01 00:02:20Z'' GROUP BY 1';
+        'SELECT hll_add_agg(hll_hash_bigint(user_id)) FROM events
+         WHERE created_at >= ''2024-11-01 00:00Z'' AND created_at < ''2024-11-01 00:02:20Z''';
         END LOOP; END $$";
     let rows = vec![
         (

@@ -66,7 +66,7 @@ pub fn overlap_in<A: Allocator + Clone>(
     else {
         return Ok(None);
     };
-    let smallest = own.iter().copied().min_by(|a, b| by_estimate(a, b)).expect("there is a set");
+    let smallest = own.iter().copied().min_by(by_estimate).expect("there is a set");
     let Some(params) = params.filter(|_| smallest.estimate > 0.0) else {
         return Ok(Some(smallest));
     };

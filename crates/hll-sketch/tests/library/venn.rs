@@ -2,8 +2,11 @@ use hll_sketch::{AnyParams, AnyRef, AnySketch, Bounds, Error, venn};
 
 use super::*;
 
-/// Stored sketches of sets whose regions have these sizes. A region is a mask of the sets.
-fn sets(rng: &mut Rng, params: &[AnyParams], regions: &[(usize, u64)]) -> Vec<Vec<u8>> {
+/// The regions of a Venn diagram, each as a mask of the sets and a size.
+type Regions = [(usize, u64)];
+
+/// Stored sketches of sets that have these regions.
+fn sets(rng: &mut Rng, params: &[AnyParams], regions: &Regions) -> Vec<Vec<u8>> {
     let mut sketches: Vec<_> =
         params.iter().map(|&params| AnySketch::new_in(params, Global)).collect();
     for &(region, size) in regions {
@@ -30,7 +33,7 @@ fn compact(log2m: i32) -> AnyParams {
 #[test]
 fn the_bounds_hold_the_truth_for_sets_of_every_shape() {
     const RUNS: u32 = 300;
-    let shapes: [(usize, usize, &[(usize, u64)]); 9] = [
+    let shapes: [(usize, usize, &Regions); 9] = [
         (2, 2, &[(1, 9000), (2, 9000), (3, 9000)]),
         (2, 1, &[(1, 300), (2, 9000), (3, 9000)]),
         (3, 3, &[(1, 9000), (2, 9000), (4, 9000)]),
