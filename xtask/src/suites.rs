@@ -2,6 +2,7 @@
 //!
 //! Our tests hold only the shapes of query that we thought of. These hold the rest.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -13,14 +14,30 @@ use xtask::{command, downloads, scratch, servers};
 
 const FORCED: &str = "hll.debug_force_batch_scan = regress";
 const NO_SCAN: &str = "hll.enable_batch_scan = off";
-const PARALLEL_IS_FREE: &str =
-    "parallel_setup_cost = 0\nparallel_tuple_cost = 0\nmin_parallel_table_scan_size = 0";
+/// Plans are made for two workers, but one does all the work, so that rows keep their order from run
+/// to run. Autovacuum would change plans at random moments.
+const PARALLEL_IS_FREE: &str = "parallel_setup_cost = 0
+    parallel_tuple_cost = 0
+    min_parallel_table_scan_size = 0
+    parallel_leader_participation = off
+    max_parallel_workers = 1
+    autovacuum = off";
 /// What each forced scan writes to the server's log.
 const SCAN_RAN: &str = "a forced batch scan is running";
 const LEAST_SCANS: usize = 1000;
 
-/// The only differences that are allowed: the test, the lines that it loses and gains, and why.
-const LISTED: &str = include_str!("suites.txt");
+/// The only differences that are allowed. These tests may print the same lines in another order.
+const REORDERED: [(&str, &str); 2] = [
+    (
+        "groupingsets",
+        "its queries without ORDER BY show the order in which each plan finishes its sets",
+    ),
+    ("tsrf", "its CUBE queries order by only some of their columns"),
+];
+
+/// Words in the lines of EXPLAIN ANALYZE that depend on whether a worker could be started in time.
+const TIMING_WORDS: [&str; 7] =
+    ["actual ", "Worker", "Rows Removed", "Sort Method", "Hits:", " rows)", "-----"];
 
 #[derive(Clone, Copy)]
 enum Suite {
@@ -59,21 +76,38 @@ pub fn run() -> Result<()> {
         let Outcome { results, failed, scans } = suite.run(&prefix, &source, &[FORCED])?;
         println!("The {} suite ran {scans} batch scans.", suite.folder());
         ensure!(scans > least_scans, "that is too few to prove anything");
+        let expected = source.join(suite.folder()).join("expected");
         for test in failed {
-            let expected = source.join(suite.folder()).join("expected");
-            unlisted.extend(unlisted_differences(&test, &expected, &results, false)?);
+            let changed = changed_lines(&test, &expected, &results)?;
+            match REORDERED.iter().find(|(listed, _)| *listed == test) {
+                Some((_, reason)) if changed.is_empty() => {
+                    println!("{test} differs in order: {reason}.")
+                }
+                _ => unlisted
+                    .push(format!("{test}, against its expected output:\n{}", changed.join("\n"))),
+            }
         }
     }
-    // Parallel plans change the expected output, so the run without the scan stands in for it.
-    let without = Suite::Regression.run(&prefix, &source, &[PARALLEL_IS_FREE, NO_SCAN])?;
-    let with = Suite::Regression.run(&prefix, &source, &[PARALLEL_IS_FREE, FORCED])?;
+
+    // Parallel plans change the expected output, so a run without the scan stands in for it.
+    let in_parallel =
+        |setting| Suite::Regression.run(&prefix, &source, &[PARALLEL_IS_FREE, setting]);
+    let (without, with) = std::thread::scope(|scope| {
+        let without = scope.spawn(|| in_parallel(NO_SCAN));
+        let with = in_parallel(FORCED);
+        anyhow::Ok((without.join().expect("a suite does not panic")?, with?))
+    })?;
     println!("With parallel plans made free, it ran {} batch scans.", with.scans);
     ensure!(
         with.scans > LEAST_SCANS && without.scans == 0,
         "the two runs do not differ in the scan"
     );
     for test in with.failed {
-        unlisted.extend(unlisted_differences(&test, &without.results, &with.results, true)?);
+        let mut changed = changed_lines(&test, &without.results, &with.results)?;
+        changed.retain(|line| !TIMING_WORDS.iter().any(|word| line.contains(word)));
+        unlisted.extend(
+            (!changed.is_empty()).then(|| format!("{test}, in parallel:\n{}", changed.join("\n"))),
+        );
     }
     ensure!(unlisted.is_empty(), "the scan changes these results:\n{}", unlisted.join("\n"));
     Ok(())
@@ -98,6 +132,8 @@ impl Suite {
         let program = prefix.lib.join("pgxs/src/test").join(self.folder()).join(program);
         let mut driver = cluster.client_program(&program.to_string_lossy());
         driver.arg("--bindir").arg(&prefix.bin).arg("--dlpath").arg(&prefix.lib);
+        // A worker of one test can deadlock with another test's VACUUM FULL of a catalog.
+        driver.args(settings.contains(&PARALLEL_IS_FREE).then_some("--max-connections=1"));
         driver.arg("--inputdir").arg(&input).arg("--outputdir").arg(&output);
         let printed =
             driver.arg("--schedule").arg(input.join(schedule)).current_dir(&output).output()?;
@@ -134,28 +170,16 @@ fn crashes(log: &str) -> String {
     log.lines().filter(tells).collect::<Vec<_>>().join("\n")
 }
 
-/// The lines that a test has lost or gained, other than those listed for it. With `in_any_order`,
-/// as for parallel plans, a line that has only moved is no difference.
-fn unlisted_differences(
-    test: &str,
-    before: &Path,
-    after: &Path,
-    in_any_order: bool,
-) -> Result<Vec<String>> {
-    let compare = match in_any_order {
-        true => r#"diff -a <(sort "$0") <(sort "$1")"#,
-        false => r#"diff -a "$0" "$1""#,
-    };
-    let [before, after] = [before, after].map(|folder| folder.join(format!("{test}.out")));
-    let printed = command!("bash", "-c", compare, before, after).env("LC_ALL", "C").output()?;
-    ensure!(printed.status.code() != Some(2), "could not compare the results of {test}");
-    let printed = String::from_utf8_lossy(&printed.stdout);
-    let changed = printed.lines().filter(|line| line.starts_with(['<', '>']));
-    let named = changed.map(|line| format!("{test} {}", line.trim_end()));
-    Ok(named.filter(|line| !LISTED.lines().any(|listed| is_instance(line, listed))).collect())
-}
-
-/// Whether `line` is `pattern`, in which a final `*` stands for any text.
-fn is_instance(line: &str, pattern: &str) -> bool {
-    pattern.strip_suffix('*').map_or(line == pattern, |start| line.starts_with(start))
+/// The lines that a test's output has lost (-) or gained (+), whatever their order and padding.
+fn changed_lines(test: &str, before: &Path, after: &Path) -> Result<Vec<String>> {
+    let mut counts: BTreeMap<String, i32> = BTreeMap::new();
+    for (folder, sign) in [(before, -1), (after, 1)] {
+        for line in String::from_utf8_lossy(&fs::read(folder.join(format!("{test}.out")))?).lines()
+        {
+            *counts.entry(line.split_whitespace().collect::<Vec<_>>().join(" ")).or_default() +=
+                sign;
+        }
+    }
+    counts.retain(|_, count| *count != 0);
+    Ok(counts.iter().map(|(line, count)| format!("{count:+} {line}")).collect())
 }
