@@ -8,7 +8,7 @@ use super::plan;
 use crate::batch::{fallback, policy};
 use crate::pg::custom_scan::{Methods, private_of};
 use crate::pg::expr::Expr;
-use crate::pg::list::{allocate, downcast, list_of, members};
+use crate::pg::list::{allocate, downcast, list_of};
 
 static METHODS: Methods<pg_sys::CustomPathMethods> = Methods(pg_sys::CustomPathMethods {
     CustomName: fallback::NAME.as_ptr(),
@@ -23,7 +23,7 @@ impl Fallback {
     /// There is none unless the query's tables can be planned twice and read twice. A subquery or a
     /// subplan belongs to one place in a plan, and a volatile function would be called twice.
     pub fn of(grouping: &Grouping) -> Option<Self> {
-        // SAFETY: these are the planner's own structures, and its paths are in order of cost.
+        // SAFETY: these are the planner's own structures.
         unsafe {
             let is_table = |relation: *mut RelOptInfo| {
                 let entry = grouping.level.entry(&*relation);
@@ -36,8 +36,7 @@ impl Fallback {
                 && (*(*grouping.root()).glob).subplans.is_null()
                 && grouping.level.relations().all(is_table)
                 && !Expr::new((*grouping.root()).parse).is_volatile();
-            let best =
-                members::<Path>((*grouping.output).pathlist).next().filter(|_| is_repeatable)?;
+            let best = grouping.best_path().filter(|_| is_repeatable)?;
             Some(Self(allocate(*downcast::<pg_sys::AggPath, _>(best, NodeTag::T_AggPath)?).cast()))
         }
     }

@@ -4,6 +4,7 @@ use pgrx::pg_sys::{
     self, AggSplit, AggStrategy, GroupPathExtraData, List, Path, PlannerInfo, RelOptInfo,
 };
 
+use super::cost;
 use super::level::Level;
 use crate::pg::expr::Expr;
 use crate::pg::list::members;
@@ -42,11 +43,17 @@ impl Grouping {
         output: *mut RelOptInfo,
         extra: *mut GroupPathExtraData,
     ) -> Self {
-        // SAFETY: the caller's promise. The planner's paths are in order of cost.
+        // SAFETY: the caller's promise.
         unsafe {
-            let rows = members::<Path>((*output).pathlist).next().map_or(1.0, |path| (*path).rows);
+            let rows = cheapest_path(output).map_or(1.0, |path| (*path).rows);
             Self { level: Level::new(root), input, output, extra, rows }
         }
+    }
+
+    /// The path that the planner would choose as things stand.
+    pub fn best_path(&self) -> Option<*mut Path> {
+        // SAFETY: the relation is the planner's.
+        unsafe { cheapest_path(self.output) }
     }
 
     pub fn root(&self) -> *mut PlannerInfo {
@@ -158,4 +165,9 @@ impl Grouping {
         // SAFETY: as in `costs`.
         unsafe { version::can_split_aggregates(self.root(), self.results()) }
     }
+}
+
+unsafe fn cheapest_path(relation: *mut RelOptInfo) -> Option<*mut Path> {
+    // SAFETY: the callers pass one of the planner's relations.
+    unsafe { members((*relation).pathlist).min_by(|&a, &b| cost::compare(a, b)) }
 }

@@ -117,6 +117,8 @@ impl<'a> BelowJoin<'a> {
 }
 
 /// The one table that the aggregates read. For `count(*)` alone, that is the largest.
+///
+/// It must not be on a side of a join that is filled with NULLs, or that is only probed.
 unsafe fn counted_table(grouping: &Grouping, aggregates: &[Expr]) -> Option<*mut RelOptInfo> {
     // SAFETY: the callers pass the grouping's own aggregates, and these are the planner's relations.
     unsafe {
@@ -128,7 +130,14 @@ unsafe fn counted_table(grouping: &Grouping, aggregates: &[Expr]) -> Option<*mut
             (*table).reloptkind == pg_sys::RelOptKind::RELOPT_BASEREL && read.iter().all(is_in_it)
         });
         let largest = tables.max_by(|&a, &b| (*a).rows.total_cmp(&(*b).rows));
-        largest.filter(|&table| (*table).lateral_relids.is_null())
+        let is_ever_nulled = |table: &RelOptInfo| {
+            members::<pg_sys::SpecialJoinInfo>((*grouping.root()).join_info_list).any(|join| {
+                let is_on = |side| pg_sys::bms_is_member(table.relid as i32, side);
+                is_on((*join).syn_righthand)
+                    || ((*join).jointype == JoinType::JOIN_FULL && is_on((*join).syn_lefthand))
+            })
+        };
+        largest.filter(|&table| (*table).lateral_relids.is_null() && !is_ever_nulled(&*table))
     }
 }
 

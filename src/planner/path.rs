@@ -14,7 +14,7 @@ use super::subtotals::Subtotals;
 use super::{Grouping, cost, sources};
 use crate::batch::policy;
 use crate::pg::expr::Expr;
-use crate::pg::list::{downcast, members};
+use crate::pg::list::downcast;
 
 /// Aggregating below a join must leave at most this many states for each row. The join may drop
 /// most of them, and a state costs far more to make than a row does to drop.
@@ -61,9 +61,9 @@ pub fn offer_scans(grouping: &Grouping) {
 /// best one, so that a test gets the same plan around it and its rows in the same order.
 pub fn force_scan(grouping: &Grouping) {
     let Some(plans) = Plans::of(grouping) else { return };
-    // SAFETY: these are the planner's paths, in order of cost. Ours give the plans' target.
+    // SAFETY: these are the planner's paths. Ours give the plans' target.
     unsafe {
-        let Some(best) = members::<Path>((*grouping.output).pathlist).next() else { return };
+        let Some(best) = grouping.best_path() else { return };
         let is_sorted = downcast::<pg_sys::AggPath, _>(best, NodeTag::T_AggPath)
             .is_some_and(|best| best.aggstrategy == AggStrategy::AGG_SORTED);
         let finish = plans.finish(grouping.can_hash() && !is_sorted);

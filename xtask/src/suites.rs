@@ -35,9 +35,17 @@ const REORDERED: [(&str, &str); 2] = [
     ("tsrf", "its CUBE queries order by only some of their columns"),
 ];
 
-/// Words in the lines of EXPLAIN ANALYZE that depend on whether a worker could be started in time.
-const TIMING_WORDS: [&str; 7] =
-    ["actual ", "Worker", "Rows Removed", "Sort Method", "Hits:", " rows)", "-----"];
+/// Words in the lines of EXPLAIN ANALYZE and of errors that depend on whether a worker started in time.
+const TIMING_WORDS: [&str; 8] = [
+    "actual ",
+    "Worker",
+    "parallel worker",
+    "Rows Removed",
+    "Sort Method",
+    "Hits:",
+    " rows)",
+    "-----",
+];
 
 #[derive(Clone, Copy)]
 enum Suite {

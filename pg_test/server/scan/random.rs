@@ -212,7 +212,9 @@ fn random_queries_on_random_tables() {
             }
             let summary = [&off, &on]
                 .map(|result| result.as_ref().map(|(rows, estimate)| (rows.len(), estimate)));
-            assert!(on == off, "seed {seed}: {settings}; {sql}\n{summary:?}\n{}", db.plan(&sql));
+            assert!(on == off, "seed {seed}: {settings}; {sql}\n{summary:?}\n{}", {
+                db.get(&format!("EXPLAIN {sql}; SET hll.enable_batch_scan = off; EXPLAIN {sql}"))
+            });
             if db.plan(&sql).contains(NODE) {
                 let plan = db.analyze(&sql);
                 WANTED.iter().for_each(|(sign, _)| {
