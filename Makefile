@@ -87,10 +87,12 @@ test-assertions: runner
 test-arm-library: runner
 	@$(XTASK) arm-library
 
-# The tests that limit a server's memory are left out, because QEMU's own would count against it.
+# Left out: the tests that limit a server's memory, which QEMU's own would count against, those
+# that kill a server, and the three that are slowest to emulate.
+NOT_EMULATED := memory:: faults:: random_queries the_benchmarks_rollups readings_follow
 test-arm: test-arm-library
 	@$(XTASK) prepare arm
-	HLL_TEST_SERVER=arm $(SERVER_TESTS) --include-ignored --skip memory:: --skip faults::
+	HLL_TEST_SERVER=arm $(SERVER_TESTS) --include-ignored $(addprefix --skip ,$(NOT_EMULATED))
 
 lint:
 	$(CARGO) fmt --all --check

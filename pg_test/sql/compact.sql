@@ -73,8 +73,8 @@ SELECT '\x358601000100'::bytea::hll;
 SELECT hll_to_redis(new) FROM whole;
 --> ERROR 22000 whose hash is XXH3
 
--- Many tokens that share their prefixes are merged without a sort for each.
-SET statement_timeout = '2s';
-SELECT h || h = h FROM (SELECT ('\x329201'::bytea || string_agg(int4send(i / 2 * 64 + i % 2), '' ORDER BY i))::hll
-                        FROM generate_series(0, 65534) i) s(h);
+-- Many tokens that share their prefixes are merged without a sort for each, which would take minutes.
+SET statement_timeout = '30s';
+SELECT h || h = h FROM (SELECT ('\x329401'::bytea || string_agg(int4send(i / 2 * 64 + i % 2), '' ORDER BY i))::hll
+                        FROM generate_series(0, 262142) i) s(h);
 --> t

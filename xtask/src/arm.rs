@@ -61,7 +61,7 @@ pub fn postgresql(system: &Installation) -> Result<Installation> {
             [format!("postgresql-{major}"), format!("postgresql-server-dev-{major}")];
         downloads::unpack_debian(Some("arm64"), &[&server], &[&headers, "libpq-dev"], root)?;
         // The JIT and its libraries are large, and too slow to emulate.
-        let unwanted = ["llvmjit*", "libLLVM*", "libz3*"].map(|name| ["-o", "-name", name]);
+        let unwanted = ["llvmjit*", "libLLVM*", "libz3.so*"].map(|name| ["-o", "-name", name]);
         command!("find", root, "(", "-xtype", "l")
             .args(unwanted.concat())
             .args([")", "-delete"])

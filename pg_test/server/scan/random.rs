@@ -204,8 +204,11 @@ fn random_queries_on_random_tables() {
                     "set-valued",
                     "aggregate function calls cannot contain set-returning",
                 ];
+                // 18.0 cannot plan some grouping sets of set-returning functions, even without hll.
+                let is_bug_of_18_0 = refusal.starts_with("variable not found in subplan")
+                    && db.get("SHOW server_version_num") == "180000";
                 assert!(
-                    expected.iter().any(|start| refusal.starts_with(start)),
+                    is_bug_of_18_0 || expected.iter().any(|start| refusal.starts_with(start)),
                     "{sql}: {refusal}"
                 );
                 continue;
