@@ -78,6 +78,7 @@ test: runner
 test-all: runner
 	@$(XTASK) prepare $(SERVERS)
 	set -e; for server in $(SERVERS); do echo "PostgreSQL $$server"; HLL_TEST_SERVER=$$server $(SERVER_TESTS); done
+	$(TEST) --test server -- --ignored by_pgxn
 
 test-assertions: runner
 	@$(XTASK) prepare assertions

@@ -97,6 +97,7 @@ fn warm_builds() -> PathBuf {
 }
 
 #[test]
+#[ignore = "it builds the extension once more, so only `make test-all` runs it"]
 fn from_the_source_archive_by_pgxn() {
     if !checkout().join(".git").exists() {
         return say_skipped("this is not a git checkout");
