@@ -9,6 +9,7 @@ use std::ffi::CStr;
 use pgrx::pg_sys::{self, CustomScanState, NodeTag, PlanState};
 
 use super::node::Scan;
+use super::subtotals::Subtotals;
 use crate::error::Result;
 use crate::pg::Context;
 use crate::pg::custom_scan::{self, CustomNode, Methods};
@@ -20,6 +21,10 @@ pub static METHODS: Methods<pg_sys::CustomScanMethods> = custom_scan::scan_metho
 
 static EXEC_METHODS: Methods<pg_sys::CustomExecMethods> =
     Methods(custom_scan::exec_methods::<Fallback>());
+
+/// The indexes of the node's two children.
+const ORDINARY: usize = 0;
+const WITH_SCAN: usize = 1;
 
 struct Fallback {
     /// The plan whose rows are returned.
@@ -43,7 +48,8 @@ impl CustomNode for Fallback {
         unsafe {
             let (plan, numbers) = custom_scan::plan_of(state);
             Ok(Self {
-                child: custom_scan::begin_child(state, 0, flags).expect("the node has children"),
+                child: custom_scan::begin_child(state, WITH_SCAN, flags)
+                    .expect("the node has children"),
                 flags,
                 trial: Some(numbers[0] as u64),
                 row: vec![None; members::<()>(plan.custom_scan_tlist).count()],
@@ -68,6 +74,10 @@ impl CustomNode for Fallback {
         Ok((!self.is_at_end).then_some(&self.row))
     }
 
+    fn passes_on(&self) -> Option<*mut PlanState> {
+        self.trial.is_none().then_some(self.child)
+    }
+
     fn restart(&mut self) {
         self.is_at_end = false;
     }
@@ -85,7 +95,7 @@ impl Fallback {
             let Some(scan) = largest_scan(self.child) else { return Ok(()) };
             if !scan.engine.finds_repeats(trial_length)? {
                 scan.restart();
-                self.child = custom_scan::begin_child(state, 1, self.flags)
+                self.child = custom_scan::begin_child(state, ORDINARY, self.flags)
                     .expect("the node has two children");
             }
         }
@@ -111,6 +121,9 @@ unsafe fn largest_scan<'s>(mut node: *mut PlanState) -> Option<&'s mut Scan> {
                         (0..append.as_nplans as usize).map(|part| *append.appendplans.add(part));
                     let cost = |part: &*mut PlanState| (*(**part).plan).total_cost;
                     parts.max_by(|a, b| cost(a).total_cmp(&cost(b)))?
+                }
+                _ if let Some(subtotals) = custom_scan::node_of::<Subtotals>(node) => {
+                    subtotals.child
                 }
                 // Under a Gather, a child plan cannot run before its shared memory has been set up.
                 _ if is_gathered && !(*(*node).plan).parallel_aware => return None,

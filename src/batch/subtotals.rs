@@ -46,8 +46,8 @@ impl Sets {
     }
 }
 
-struct Subtotals {
-    child: *mut PlanState,
+pub(super) struct Subtotals {
+    pub(super) child: *mut PlanState,
     sets: Sets,
     /// The child's current row, and the grouping sets for which it has yet to be repeated.
     source: Vec<Option<i64>>,

@@ -1,6 +1,10 @@
 //! One value for each row of a batch.
 
-use super::{Datum, Type};
+use std::hint::select_unpredictable;
+
+use pgrx::{pg_sys, varlena};
+
+use super::{Datum, Layout, Type};
 
 /// The number of a row in the current batch, from 0.
 pub type Row = u16;
@@ -46,6 +50,32 @@ impl Column {
         Some(unsafe { Datum::from_word(word, self.ty) })
     }
 
+    /// A row's varlena with its header, unless it is NULL, a TOAST pointer, or no varlena at all.
+    ///
+    /// A table has headers of one byte and a constant has one of four. `COALESCE` mixes them at
+    /// random, so this takes no branch on which it is.
+    #[inline(always)]
+    pub fn inline_varlena(&self, row: Row) -> Option<&[u8]> {
+        let value = self.word(row)? as usize as *const pg_sys::varlena;
+        // SAFETY: the pointer is to a varlena. Four bytes are read only of a header that has them.
+        unsafe {
+            if self.ty.layout() != Layout::Varlena
+                || value.is_null()
+                || varlena::varatt_is_1b_e(value)
+            {
+                return None;
+            }
+            let (is_short, stand_in) = (varlena::varatt_is_1b(value), &[0_u64; 2]);
+            let long = select_unpredictable(is_short, stand_in.as_ptr().cast(), value);
+            let len = select_unpredictable(
+                is_short,
+                varlena::varsize_1b(value),
+                varlena::varsize_4b(long),
+            );
+            Some(std::slice::from_raw_parts(value.cast(), len))
+        }
+    }
+
     /// A row's datum as a plain number, unless it is NULL.
     #[inline(always)]
     pub fn word(&self, row: Row) -> Option<i64> {
@@ -68,6 +98,31 @@ impl Column {
     #[inline(always)]
     pub fn set_null(&mut self, row: Row) {
         (self.nulls[usize::from(row)], self.has_nulls) = (true, true);
+    }
+
+    /// Makes those of `rows` NULL that `is_null` accepts, without a branch on each outcome.
+    #[inline(always)]
+    pub fn set_null_if(&mut self, rows: &[Row], is_null: impl Fn(Row) -> bool) {
+        self.has_nulls = true;
+        rows.iter().for_each(|&row| self.nulls[usize::from(row)] |= is_null(row));
+    }
+
+    /// Gives `rows` the datums that they have in `other`, a column whose type is stored alike.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Column::set`], for each of those datums.
+    #[inline(never)]
+    pub unsafe fn copy_from(&mut self, other: &Self, rows: &[Row]) {
+        assert!(self.ty.layout() == other.ty.layout(), "the two types are stored alike");
+        let (len, mut has_nulls) = (self.words.len(), false);
+        let (words, nulls) = (&mut self.words[..len], &mut self.nulls[..len]);
+        let (other_words, other_nulls) = (&other.words[..len], &other.nulls[..len]);
+        for row in rows.iter().map(|&row| usize::from(row)) {
+            (words[row], nulls[row]) = (other_words[row], other_nulls[row]);
+            has_nulls |= other_nulls[row];
+        }
+        self.has_nulls |= has_nulls;
     }
 
     /// Sets a row's datum. `None` is NULL.
@@ -103,6 +158,11 @@ impl Column {
     pub unsafe fn parts_mut(&mut self, may_write_nulls: bool) -> (&mut [i64], &mut [bool]) {
         self.has_nulls |= may_write_nulls;
         (&mut self.words, &mut self.nulls)
+    }
+
+    #[inline(always)]
+    pub fn is_null(&self, row: Row) -> bool {
+        self.nulls[usize::from(row)]
     }
 
     /// Whether any row can be NULL.

@@ -44,6 +44,12 @@ pub trait CustomNode: Sized + 'static {
         memory: Context<'_>,
     ) -> Result<Option<&[Option<i64>]>>;
 
+    /// The child whose rows are from now on the node's own, if there is one. They must come in a
+    /// virtual slot.
+    fn passes_on(&self) -> Option<*mut PlanState> {
+        None
+    }
+
     /// Lets go of all that the node holds, before a rescan and at the end.
     fn restart(&mut self);
 }
@@ -53,6 +59,8 @@ struct NodeState<N> {
     base: CustomScanState,
     /// Whether the plan's target list is just the first columns of the node's rows, in order.
     is_direct: bool,
+    /// Whether it is all of those columns.
+    is_whole: bool,
     /// This is dropped with the query's memory.
     node: *mut N,
 }
@@ -107,7 +115,7 @@ pub unsafe fn with_node<N: CustomNode, T>(
 unsafe extern "C-unwind" fn create<N: CustomNode>(_: *mut pg_sys::CustomScan) -> *mut pg_sys::Node {
     let mut base = CustomScanState { methods: &N::methods().0, ..Default::default() };
     base.ss.ps.type_ = NodeTag::T_CustomScanState;
-    let state = NodeState::<N> { base, is_direct: false, node: ptr::null_mut() };
+    let state = NodeState::<N> { base, is_direct: false, is_whole: false, node: ptr::null_mut() };
     // SAFETY: the executor calls this.
     unsafe { guard(|| Ok(allocate(state).cast())) }
 }
@@ -126,6 +134,8 @@ unsafe extern "C-unwind" fn begin<N: CustomNode>(
             (*ours).is_direct = wanted.iter().zip(1..).all(|(output, number)| {
                 output.column().is_some_and(|column| column.number == number)
             });
+            let width = members::<()>(plan_of(state).0.custom_scan_tlist).count();
+            (*ours).is_whole = (*ours).is_direct && wanted.len() == width;
             (*ours).node =
                 PgMemoryContexts::For((*estate).es_query_cxt).leak_and_drop_on_delete(node);
             Ok(())
@@ -144,6 +154,11 @@ unsafe extern "C-unwind" fn execute<N: CustomNode>(
     // SAFETY: the executor calls this. The node's rows are the first columns of its scan slot, and
     // of its result slot too if it `is_direct`. The row that was last returned is no longer in use.
     unsafe {
+        let ours = state.cast::<NodeState<N>>();
+        // Like an Append, the node can return a child's slot. This frame has nothing to drop.
+        if let Some(child) = (*(*ours).node).passes_on().filter(|_| (*ours).is_whole) {
+            return next_of_child(child, 0).map_or(ptr::null_mut(), ptr::from_mut);
+        }
         with_node(state, |node: &mut N| {
             let plan_state = &raw mut (*state).ss.ps;
             let context = (*plan_state).ps_ExprContext;
@@ -155,7 +170,7 @@ unsafe extern "C-unwind" fn execute<N: CustomNode>(
                 return Ok(pg_sys::ExecClearTuple(result));
             };
             let projection = (*plan_state).ps_ProjInfo;
-            if (*state.cast::<NodeState<N>>()).is_direct || projection.is_null() {
+            if (*ours).is_direct || projection.is_null() {
                 return Ok(store(result, row));
             }
             (*context).ecxt_scantuple = store((*state).ss.ss_ScanTupleSlot, row);
@@ -276,7 +291,7 @@ pub unsafe fn begin_child(
 /// # Safety
 ///
 /// `child` must have begun, and must not have given its last row. The caller must be running under
-/// [`try_raw`], and must not use the slot after the child's next row.
+/// [`try_raw`] or have nothing to drop, and must not use the slot after the child's next row.
 #[inline(always)]
 pub unsafe fn next_of_child<'s>(
     child: *mut PlanState,

@@ -150,15 +150,12 @@ impl<'m> Datum<'m> {
     /// The value must not be an expanded object. The conditions of [`Datum::from_word`] on
     /// detoasting apply to the copy.
     pub unsafe fn copy_to<'c>(self, memory: Context<'c>) -> Datum<'c> {
-        // SAFETY: the caller's promise. The room for the bytes was just allocated.
+        // SAFETY: the caller's promise. The copy has all of the value's bytes.
         unsafe {
             if self.ty.is_by_value() {
                 return Datum::from_word(self.word, self.ty);
             }
-            let bytes = self.stored();
-            let copy = memory.alloc(bytes.len()).as_ptr();
-            copy.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
-            Datum::from_raw(copy, self.ty)
+            Datum::from_raw(memory.copy(self.stored()).as_ptr(), self.ty)
         }
     }
 

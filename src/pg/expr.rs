@@ -4,7 +4,7 @@ use std::ffi::c_void;
 
 use pgrx::pg_sys::{self, List, Node, NodeTag, Oid};
 
-use super::list::{cells, downcast, list_of, members};
+use super::list::{allocate, cells, downcast, list_of, members};
 use super::{Collation, Datum, Type, function, guard, version};
 
 pub fn list_of_exprs(exprs: impl IntoIterator<Item = Expr>) -> *mut List {
@@ -191,6 +191,22 @@ impl Expr {
                 }
                 _ => Form::Other,
             }
+        }
+    }
+
+    /// The `a = b` of `NULLIF(a, b)`, if that operator gives NULL for a NULL, as `NULLIF` assumes.
+    pub fn comparison_of_nullif(self) -> Option<Self> {
+        // SAFETY: `NULLIF` has the struct of an operator, and that operator returns a boolean.
+        unsafe {
+            let call = *downcast::<pg_sys::OpExpr, _>(self.0, NodeTag::T_NullIfExpr)?;
+            pg_sys::func_strict(pg_sys::get_opcode(call.opno)).then(|| {
+                Self::new(allocate(pg_sys::OpExpr {
+                    xpr: pg_sys::Expr { type_: NodeTag::T_OpExpr },
+                    opresulttype: pg_sys::BOOLOID,
+                    opcollid: pg_sys::InvalidOid,
+                    ..call
+                }))
+            })
         }
     }
 

@@ -68,6 +68,16 @@ impl<'m> Context<'m> {
         }
     }
 
+    /// A copy of `bytes` that is aligned for a value of any type.
+    pub fn copy(self, bytes: &[u8]) -> &'m [u8] {
+        let copy = self.alloc(bytes.len()).as_ptr();
+        // SAFETY: the room is new and large enough, and lasts as long as the context.
+        unsafe {
+            copy.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
+            std::slice::from_raw_parts(copy, bytes.len())
+        }
+    }
+
     /// Runs `body` with this as the current context. After an error the server picks its own.
     ///
     /// # Safety

@@ -2,8 +2,8 @@
 //!
 //! PostgreSQL takes `date_trunc('hour', at)` or `properties->>'os'` to have as many values as its
 //! column, which would rule the scan out for the most common rollups. So we count the steps of a
-//! time from its column's range, and take any other expression to have few values. If that is
-//! wrong, `fallback` retreats at run time. These estimates are used for costs only.
+//! time from its column's range. Any other expression is guessed to have few values, but only where
+//! `fallback` can retreat from a wrong guess. These estimates are used for costs only.
 
 use super::level::Level;
 use crate::batch::policy::{self, LOGGED_HASH_BYTES};
@@ -49,6 +49,7 @@ impl Load {
         readings: &[Expr],
         rows: f64,
         full_bytes: f64,
+        may_guess: bool,
     ) -> Self {
         let (keys, aggregates) = split_outputs(outputs);
         let widths = keys.iter().map(|&key| KEY_BYTES + level.statistics(key).width.max(8.0));
@@ -68,7 +69,7 @@ impl Load {
         let count = |keys: &[Expr]| {
             let spans = keys.iter().filter_map(|&key| count_spans(level, key, readings));
             let others = keys.iter().filter(|&&key| count_spans(level, key, readings).is_none());
-            let others = count_groups(level, &others.copied().collect::<Vec<_>>(), rows);
+            let others = count_groups(level, &others.copied().collect::<Vec<_>>(), rows, may_guess);
             (spans.product::<f64>() * others).min(rows)
         };
         let runs = keys.iter().filter(|&&key| is_in_order(level, key)).map(|&key| count(&[key]));
@@ -112,7 +113,7 @@ pub fn split_outputs(outputs: &[Expr]) -> (&[Expr], &[Expr]) {
     outputs.split_at(outputs.partition_point(|output| output.aggregate().is_none()))
 }
 
-pub fn count_groups(level: Level, keys: &[Expr], rows: f64) -> f64 {
+pub fn count_groups(level: Level, keys: &[Expr], rows: f64, may_guess: bool) -> f64 {
     let (mut ours, mut known, mut guess) = (1.0, Vec::new(), GUESSED_VALUES);
     for &key in keys {
         // Real statistics win, as from CREATE STATISTICS or an index on the expression.
@@ -120,7 +121,12 @@ pub fn count_groups(level: Level, keys: &[Expr], rows: f64) -> f64 {
             known.push(key);
             continue;
         }
-        let steps = time::readings(key).and_then(|readings| {
+        let readings = time::readings(key);
+        if readings.is_none() && !may_guess {
+            known.push(key);
+            continue;
+        }
+        let steps = readings.and_then(|readings| {
             let count = |reading: &Reading| {
                 let most = if reading.repeats { GUESSED_VALUES } else { f64::INFINITY };
                 Some(count_steps(level, reading, i64::MAX)?.min(most))

@@ -1,43 +1,45 @@
 //! Keeping the ordinary plan beside ours, for when the rows turn out not to share their keys.
 
-use pgrx::pg_sys::{self, AggStrategy, List, NodeTag, Path, Plan, PlannerInfo, RelOptInfo};
+use pgrx::pg_sys::{self, AggStrategy, NodeTag, Path, PlannerInfo, RTEKind, RelOptInfo};
 
-use super::Grouping;
 use super::estimate::Load;
-use super::plan;
+use super::level::Level;
+use super::{Grouping, plan, subqueries};
 use crate::batch::{fallback, policy};
 use crate::pg::custom_scan::{Methods, private_of};
 use crate::pg::expr::Expr;
-use crate::pg::list::{allocate, downcast, list_of};
+use crate::pg::list::{allocate, list_of, members};
 
-static METHODS: Methods<pg_sys::CustomPathMethods> = Methods(pg_sys::CustomPathMethods {
-    CustomName: fallback::NAME.as_ptr(),
-    PlanCustomPath: Some(make_plan),
-    ReparameterizeCustomPathByChild: None,
-});
+static METHODS: Methods<pg_sys::CustomPathMethods> = plan::over_children(fallback::NAME);
 
 /// The planner's best path. It is a copy, because the planner frees a path that another one beats.
 pub struct Fallback(*mut Path);
 
 impl Fallback {
-    /// There is none unless the query's tables can be planned twice and read twice. A subquery or a
-    /// subplan belongs to one place in a plan, and a volatile function would be called twice.
+    /// There is none unless the query's input can be planned twice, and read twice without calling
+    /// a volatile function again.
     pub fn of(grouping: &Grouping) -> Option<Self> {
-        // SAFETY: these are the planner's own structures.
+        let best = grouping.best_path().filter(|_| grouping.is_grouped())?;
+        // SAFETY: these are the planner's own structures, and each tag is paired with its struct.
         unsafe {
-            let is_table = |relation: *mut RelOptInfo| {
-                let entry = grouping.level.entry(&*relation);
-                (*relation).fdwroutine.is_null()
-                    && entry.is_some_and(|entry| {
-                        entry.rtekind == pg_sys::RTEKind::RTE_RELATION || entry.inh
-                    })
-            };
-            let is_repeatable = grouping.is_grouped()
-                && (*(*grouping.root()).glob).subplans.is_null()
-                && grouping.level.relations().all(is_table)
-                && !Expr::new((*grouping.root()).parse).is_volatile();
-            let best = grouping.best_path().filter(|_| is_repeatable)?;
-            Some(Self(allocate(*downcast::<pg_sys::AggPath, _>(best, NodeTag::T_AggPath)?).cast()))
+            let level = grouping.level;
+            // A planned query no longer holds the subqueries of its expressions.
+            let subplans = members::<PlannerInfo>((*(*level.root()).glob).subroots);
+            let mut queries = subplans.chain([level.root()]).filter(|root| !root.is_null());
+            let is_repeatable = level.relations().all(|relation| can_plan_twice(level, &*relation))
+                && !queries.any(|root| Expr::new((*root).parse).is_volatile());
+            match (*best).type_ {
+                _ if !is_repeatable => None,
+                NodeTag::T_AggPath => Some(Self(allocate(*best.cast::<pg_sys::AggPath>()).cast())),
+                NodeTag::T_GroupingSetsPath => {
+                    Some(Self(allocate(*best.cast::<pg_sys::GroupingSetsPath>()).cast()))
+                }
+                // Each partition is grouped apart.
+                NodeTag::T_AppendPath if (*best).pathkeys.is_null() => {
+                    Some(Self(allocate(*best.cast::<pg_sys::AppendPath>()).cast()))
+                }
+                _ => None,
+            }
         }
     }
 
@@ -67,7 +69,8 @@ impl Fallback {
             let trial_length = policy::trial_length(load.groups).min(i32::MAX as u64) as usize;
             let path = allocate(pg_sys::CustomPath {
                 path,
-                custom_paths: list_of([ours, self.0]),
+                // The ordinary plan is made first, since ours changes the outputs of its subqueries.
+                custom_paths: list_of([self.0, ours]),
                 custom_private: private_of([trial_length]),
                 methods: &METHODS.0,
                 ..Default::default()
@@ -77,14 +80,28 @@ impl Fallback {
     }
 }
 
-unsafe extern "C-unwind" fn make_plan(
-    _: *mut PlannerInfo,
-    _: *mut RelOptInfo,
-    path: *mut pg_sys::CustomPath,
-    targetlist: *mut List,
-    _: *mut List,
-    children: *mut List,
-) -> *mut Plan {
-    // SAFETY: the planner calls this, with the path that `guard` made.
-    unsafe { plan::over_children(path, targetlist, children, &fallback::METHODS) }
+/// Whether one of `level`'s relations can be in two plans. A function cannot: it would compute all
+/// its rows for each.
+unsafe fn can_plan_twice(level: Level, relation: &RelOptInfo) -> bool {
+    // SAFETY: the callers' promise, and each branch is a relation of the level that comes with it.
+    level.entry(relation).is_some_and(|entry| unsafe {
+        match entry.rtekind {
+            RTEKind::RTE_RELATION => relation.fdwroutine.is_null(),
+            RTEKind::RTE_VALUES | RTEKind::RTE_RESULT => true,
+            RTEKind::RTE_CTE => !entry.self_reference,
+            // The branches of a flattened UNION ALL are relations of this level too.
+            RTEKind::RTE_SUBQUERY if entry.inh => true,
+            _ => match subqueries::branches(level, relation) {
+                Some((union, branches)) => {
+                    branches.iter().all(|&branch| can_plan_twice(union, &*branch))
+                }
+                // Finishing a subquery's plan renumbers its list of partitions in place, and drops
+                // the subplans that it has not chosen.
+                None => subqueries::only_table(level, relation).is_some_and(|(inner, _)| {
+                    (*inner.root()).append_rel_list.is_null()
+                        && !(*(*inner.root()).parse).hasSubLinks
+                }),
+            },
+        }
+    })
 }

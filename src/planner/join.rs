@@ -14,7 +14,8 @@
 use pgrx::pg_sys::{self, JoinType, NodeTag, Path, PathTarget, RelOptInfo};
 
 use super::estimate::{Load, split_outputs};
-use super::scans::{Request, Scans};
+use super::request::Request;
+use super::scans::Scans;
 use super::{Grouping, cost, harmless, sources};
 use crate::batch::time::Reading;
 use crate::pg::expr::{Expr, list_of_exprs};

@@ -25,10 +25,12 @@ mod join;
 mod level;
 mod path;
 mod plan;
+mod request;
 mod rewrite;
 mod scans;
 mod shape;
 mod sources;
+mod subqueries;
 mod subtotals;
 
 use std::ffi::c_void;
@@ -84,10 +86,10 @@ fn change_paths(grouping: &Grouping) {
     if settings::FORCE_GROUPAGG.get() && grouping.is_grouped() && grouping.has_our_aggregates() {
         force_groupagg::apply(grouping);
     } else if settings::ENABLE_BATCH_SCAN.get() && grouping.query().hasAggs {
-        if is_forced {
-            path::force_scan(grouping);
-        } else if !sources::is_small_lookup(grouping) && grouping.has_our_aggregates() {
-            path::offer_scans(grouping);
+        let is_wanted =
+            is_forced || (!sources::is_small_lookup(grouping) && grouping.has_our_aggregates());
+        if is_wanted && sources::is_ours_to_plan(grouping) {
+            if is_forced { path::force_scan(grouping) } else { path::offer_scans(grouping) }
         }
     }
 }

@@ -8,10 +8,11 @@ use super::estimate::Load;
 use super::fallback::Fallback;
 use super::grouping::Aggregation;
 use super::join::BelowJoin;
-use super::scans::{Request, Scans};
+use super::request::Request;
+use super::scans::Scans;
 use super::shape::Shape;
 use super::subtotals::Subtotals;
-use super::{Grouping, cost, sources};
+use super::{Grouping, cost};
 use crate::batch::policy;
 use crate::pg::expr::Expr;
 use crate::pg::list::downcast;
@@ -26,8 +27,8 @@ pub fn offer_scans(grouping: &Grouping) {
     if grouping.is_grouped() && unsafe { !pg_sys::enable_hashagg } {
         return;
     }
-    let Some(plans) = Plans::of(grouping) else { return };
-    let fallback = plans.subtotals.is_none().then(|| Fallback::of(grouping)).flatten();
+    let fallback = Fallback::of(grouping);
+    let Some(plans) = Plans::of(grouping, fallback.is_some(), false) else { return };
     // A sort would suffer more than hashing does from more groups than we expect.
     let finish = plans.finish(grouping.can_hash());
     // The planner takes every ordinary state to be a full sketch, so costs alone would choose the
@@ -60,7 +61,7 @@ pub fn offer_scans(grouping: &Grouping) {
 /// It changes as little else as it can. The new path has the cost and the strategy of the planner's
 /// best one, so that a test gets the same plan around it and its rows in the same order.
 pub fn force_scan(grouping: &Grouping) {
-    let Some(plans) = Plans::of(grouping) else { return };
+    let Some(plans) = Plans::of(grouping, true, true) else { return };
     // SAFETY: these are the planner's paths. Ours give the plans' target.
     unsafe {
         let Some(best) = grouping.best_path() else { return };
@@ -95,9 +96,9 @@ struct Plans<'a> {
 }
 
 impl<'a> Plans<'a> {
-    fn of(grouping: &'a Grouping) -> Option<Self> {
-        let shape = Shape::of(grouping).filter(|_| sources::is_ours_to_plan(grouping))?;
-        let subtotals = Subtotals::of(grouping, &shape);
+    fn of(grouping: &'a Grouping, can_retreat: bool, is_forced: bool) -> Option<Self> {
+        let shape = Shape::of(grouping)?;
+        let subtotals = Subtotals::of(grouping, &shape, can_retreat);
         if subtotals.is_none() && !grouping.query().groupingSets.is_null() {
             return None;
         }
@@ -123,6 +124,8 @@ impl<'a> Plans<'a> {
                 full_bytes: grouping.costs(AggSplit::AGGSPLIT_INITIAL_SERIAL).transitionSpace
                     as f64,
                 is_parallel_safe,
+                can_retreat,
+                is_forced,
             };
             let (scans, below_join) = (Scans::new(request)?, BelowJoin::of(grouping, request));
             Some(Self { grouping, target, scans, below_join, subtotals })

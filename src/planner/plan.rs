@@ -1,5 +1,6 @@
 //! Turning a chosen path into a plan node.
 
+use std::ffi::CStr;
 use std::ptr;
 
 use pgrx::pg_sys::{self, List, NodeTag, Plan, PlannerInfo, RelOptInfo};
@@ -24,24 +25,20 @@ pub static METHODS: Methods<pg_sys::CustomPathMethods> = Methods(pg_sys::CustomP
 pub struct Notes {
     /// A list of the readings by which the scan may merge the values of a time key.
     pub readings: Expr,
-    /// Whether the scan was put inside a subquery, which then gives the scan's columns as its own.
-    pub is_in_subquery: bool,
+    /// How many subqueries the scan was put inside. Each then gives the scan's columns as its own.
+    pub depth: usize,
 }
 
 impl Notes {
     pub fn to_private(&self) -> *mut List {
-        let flag = pg::list::list_of_integers([self.is_in_subquery.into()]);
-        list_of([flag, self.readings.raw()])
+        list_of([pg::list::list_of_integers([self.depth]), self.readings.raw()])
     }
 
     unsafe fn from_private(private: *mut List) -> Self {
         // SAFETY: the callers pass what `to_private` made.
         unsafe {
             let lists: Vec<*mut List> = members(private).collect();
-            Self {
-                readings: Expr::new(lists[1]),
-                is_in_subquery: pg::list::integers(lists[0]) == [1],
-            }
+            Self { readings: Expr::new(lists[1]), depth: pg::list::integers(lists[0])[0] }
         }
     }
 }
@@ -87,10 +84,10 @@ unsafe extern "C-unwind" fn make_plan(
                 .map(|input| index(input).expect("the child was chosen for its columns"))
                 .collect(),
         };
-        if notes.is_in_subquery {
-            // The server labels a subquery's plan from this list, which must be as long as the plan's.
-            (*root).processed_tlist = scan_targets(&outputs, &[]);
-        }
+        // The server labels a subquery's plan from this list, which must be as long as the plan's.
+        std::iter::successors(Some(root), |&root| Some((*root).parent_root))
+            .take(notes.depth)
+            .for_each(|subquery| (*subquery).processed_tlist = scan_targets(&outputs, &[]));
         let plan = Plan {
             type_: NodeTag::T_CustomScan,
             targetlist,
@@ -114,19 +111,26 @@ unsafe extern "C-unwind" fn make_plan(
     unsafe { pg::guard(make) }
 }
 
-/// The plan of a node that reads only its children, and whose path has its `custom_private` ready.
-///
-/// # Safety
-///
-/// The planner must have called the caller with these arguments, as for [`pg::guard`].
-pub unsafe fn over_children(
+/// The callbacks for a path whose node, registered as `name`, reads only its children. The path's
+/// `custom_private` becomes the plan's.
+pub const fn over_children(name: &'static CStr) -> Methods<pg_sys::CustomPathMethods> {
+    Methods(pg_sys::CustomPathMethods {
+        CustomName: name.as_ptr(),
+        PlanCustomPath: Some(make_plan_over_children),
+        ReparameterizeCustomPathByChild: None,
+    })
+}
+
+unsafe extern "C-unwind" fn make_plan_over_children(
+    _: *mut PlannerInfo,
+    _: *mut RelOptInfo,
     path: *mut pg_sys::CustomPath,
     targetlist: *mut List,
+    _: *mut List,
     children: *mut List,
-    methods: &'static Methods<pg_sys::CustomScanMethods>,
 ) -> *mut Plan {
     let plan = Plan { type_: NodeTag::T_CustomScan, targetlist, ..Default::default() };
-    // SAFETY: the caller's promise.
+    // SAFETY: the planner calls this, with a path that has the callbacks above.
     unsafe {
         pg::guard(|| {
             let scan = allocate(pg_sys::CustomScan {
@@ -137,7 +141,7 @@ pub unsafe fn over_children(
                     &Expr::all_of((*(*path).path.pathtarget).exprs),
                     &[],
                 ),
-                methods: &methods.0,
+                methods: pg_sys::GetCustomScanMethods((*(*path).methods).CustomName, false),
                 ..Default::default()
             });
             Ok(scan.cast())

@@ -4,43 +4,30 @@
 use pgrx::pg_sys::{self, NodeTag, Path, PathTarget, RelOptInfo};
 
 use super::estimate::{Load, split_outputs};
-use super::level::Level;
 use super::plan::{self, Notes};
+use super::request::Request;
 use super::shape::is_plain;
-use super::{cost, sources};
+use super::{cost, sources, subqueries};
 use crate::pg::expr::Expr;
 use crate::pg::list::{allocate, list_of, members};
 use crate::pg::version;
-use crate::settings::{self, Force};
-
-/// What is wanted of a relation. All the pointers are the planner's own, and belong to `level`.
-#[derive(Clone, Copy)]
-pub struct Request {
-    pub level: Level,
-    pub relation: *mut RelOptInfo,
-    /// The keys and then the partial aggregates.
-    pub target: *mut PathTarget,
-    /// A list of the readings by which the scan may merge the values of a time key.
-    pub readings: Expr,
-    /// The most that one group's states can take.
-    pub full_bytes: f64,
-    pub is_parallel_safe: bool,
-}
 
 pub struct Scans {
     request: Request,
     pub load: Load,
     way: Way,
-    /// Whether the relation is a part of a larger one, and whether it is in a subquery.
+    /// Whether the relation is a part of a larger one.
     is_part: bool,
-    is_in_subquery: bool,
+    /// How many subqueries the relation is inside.
+    depth: usize,
 }
 
 enum Way {
     /// One scan reads the relation.
     Whole,
     Parts(Vec<Scans>),
-    /// The relation is a subquery that only reads one table, and the scan goes inside it.
+    /// The relation is a subquery, and the scan goes inside it: to its one table, or to one of its
+    /// branches.
     Inside(Box<Scans>),
 }
 
@@ -50,11 +37,11 @@ impl Scans {
     /// `request` must be as its fields say.
     pub unsafe fn new(request: Request) -> Option<Self> {
         // SAFETY: the caller's promise.
-        unsafe { Self::within(request, false, false) }
+        unsafe { Self::within(request, false, 0) }
     }
 
-    unsafe fn within(request: Request, is_part: bool, is_in_subquery: bool) -> Option<Self> {
-        let Request { level, relation, target, readings, full_bytes, .. } = request;
+    unsafe fn within(request: Request, is_part: bool, depth: usize) -> Option<Self> {
+        let Request { level, relation, target, readings, full_bytes, can_retreat, .. } = request;
         // SAFETY: the callers' promise, and each new request is in terms of its own relation.
         unsafe {
             let outputs = Expr::all_of((*target).exprs);
@@ -66,18 +53,30 @@ impl Scans {
                 .chain(keys.iter().copied());
             (!is_part || evaluated.all(is_plain)).then_some(())?;
 
-            let part = |part| Self::within(request.for_part(part), true, is_in_subquery);
+            let part = |part| Self::within(request.for_part(part), true, depth);
             let parts = sources::parts(level, relation)
-                .and_then(|parts| parts.into_iter().map(part).collect());
-            let inside = || Self::within(request.for_subquery().filter(|_| is_part)?, true, true);
+                .and_then(|parts| parts.into_iter().map(part).collect())
+                .or_else(|| Self::of_branches(request, depth));
+            let inside = || {
+                let (level, table) =
+                    subqueries::only_table(level, &*relation).filter(|_| is_part)?;
+                let outputs = Expr::of_targets((*level.root()).processed_tlist);
+                Self::within(request.for_subquery(level, table, &outputs), true, depth + 1)
+            };
             let way = parts
                 .map(Way::Parts)
                 .or_else(|| Some(Way::Inside(Box::new(inside()?))))
                 .unwrap_or(Way::Whole);
 
             let rows = (*relation).rows.max(1.0);
-            let mut load =
-                Load::new(level, &outputs, &Expr::all_of(readings.raw()), rows, full_bytes);
+            let mut load = Load::new(
+                level,
+                &outputs,
+                &Expr::all_of(readings.raw()),
+                rows,
+                full_bytes,
+                can_retreat,
+            );
             // The planner has no statistics on the columns of a UNION ALL, only on its branches.
             match &way {
                 Way::Parts(parts) if (*relation).rtekind == pg_sys::RTEKind::RTE_SUBQUERY => {
@@ -86,21 +85,53 @@ impl Scans {
                 Way::Inside(inside) => load = inside.load,
                 _ => {}
             }
-            Some(Self { request, load, way, is_part, is_in_subquery })
+            Some(Self { request, load, way, is_part, depth })
+        }
+    }
+
+    /// The parts of a `UNION ALL` that was planned apart. Each is the whole subquery, with only one
+    /// of its branches inside.
+    unsafe fn of_branches(request: Request, depth: usize) -> Option<Vec<Self>> {
+        // SAFETY: the callers' request is sound, and a branch gives the subquery's columns.
+        unsafe {
+            let (level, branches) = subqueries::branches(request.level, &*request.relation)?;
+            let part = |branch: *mut RelOptInfo| {
+                let outputs = Expr::all_of((*(*branch).reltarget).exprs);
+                let inside = request.for_subquery(level, branch, &outputs);
+                let inside = Self::within(inside, true, depth + 1)
+                    .filter(|inside| matches!(inside.way, Way::Inside(_)))?;
+                let (load, way) = (inside.load, Way::Inside(Box::new(inside)));
+                Some(Self { request, load, way, is_part: true, depth })
+            };
+            branches.into_iter().map(part).collect()
         }
     }
 
     /// The cheapest path. A parallel one has as many workers as the planner gave its own scan.
     pub fn path(&self, is_parallel: bool) -> Option<*mut Path> {
+        self.with_workers(match is_parallel {
+            true => {
+                self.workers().filter(|&workers| workers > 0 && self.request.is_parallel_safe)?
+            }
+            false => 0,
+        })
+    }
+
+    /// The most workers that the planner has given a path of the relation. A `UNION ALL` that was
+    /// planned apart has no such path of its own.
+    fn workers(&self) -> Option<i32> {
         // SAFETY: these are the planner's paths.
-        let workers = unsafe {
+        let own = unsafe {
             members::<Path>((*self.request.relation).partial_pathlist)
                 .map(|path| (*path).parallel_workers)
                 .max()
         };
-        self.with_workers(match is_parallel {
-            true => workers.filter(|&workers| workers > 0 && self.request.is_parallel_safe)?,
-            false => 0,
+        own.or_else(|| match &self.way {
+            Way::Whole => None,
+            Way::Parts(parts) => {
+                parts.iter().try_fold(0, |most, part| Some(part.workers()?.max(most)))
+            }
+            Way::Inside(inside) => inside.workers(),
         })
     }
 
@@ -135,10 +166,7 @@ impl Scans {
             let theirs =
                 if workers > 0 { (*relation).partial_pathlist } else { (*relation).pathlist };
             let by_pages = !theirs.is_null() && sources::can_read_pages(level, &*relation);
-            // Without groups there is little to gain over a child, unless its rows are read in place
-            // or the other parts gain.
-            let has_keys = !split_outputs(&Expr::all_of((*target).exprs)).0.is_empty();
-            let gains = has_keys || self.is_part || settings::force_batch_scan() != Force::Off;
+            let gains = self.is_part || self.request.is_forced || self.request.gains_over_child();
             let is_worthwhile =
                 |child: &*mut Path| sources::is_index_scan(&**child) || (!by_pages && gains);
             let child =
@@ -170,56 +198,11 @@ impl Scans {
             allocate(pg_sys::CustomPath {
                 path,
                 custom_paths: list_of(child),
-                custom_private: Notes { readings, is_in_subquery: self.is_in_subquery }
-                    .to_private(),
+                custom_private: Notes { readings, depth: self.depth }.to_private(),
                 methods: &plan::METHODS.0,
                 ..Default::default()
             })
             .cast()
-        }
-    }
-}
-
-impl Request {
-    /// The same in terms of one of the relation's own parts, whose columns can be in another order.
-    unsafe fn for_part(self, part: *mut RelOptInfo) -> Self {
-        // SAFETY: the callers pass a child of the relation.
-        unsafe {
-            let translate =
-                |exprs| version::for_partition(self.level.root(), exprs, part, self.relation);
-            let target = pg_sys::copy_pathtarget(self.target);
-            (*target).exprs = translate((*target).exprs);
-            Self {
-                relation: part,
-                target,
-                readings: Expr::new(translate(self.readings.raw())),
-                ..self
-            }
-        }
-    }
-
-    /// The same in terms of the one table that the relation reads, if it is such a subquery.
-    unsafe fn for_subquery(self) -> Option<Self> {
-        // SAFETY: the callers' request is sound, and a column is replaced by what it stands for.
-        unsafe {
-            let (level, table) = sources::only_table(self.level, &*self.relation)?;
-            let outputs = Expr::of_targets((*level.root()).processed_tlist);
-            let translate = |exprs: Expr| {
-                let is_column = |node: &Expr| node.tag() == Some(NodeTag::T_Var);
-                let output = |node: Expr| {
-                    outputs[node.column().map_or(0, |column| column.number as usize - 1)]
-                };
-                exprs.replace(&|node| Some(node).filter(is_column).map(|node| output(node).copy()))
-            };
-            let target = pg_sys::copy_pathtarget(self.target);
-            (*target).exprs = translate(Expr::new((*target).exprs)).raw();
-            Some(Self {
-                level,
-                relation: table,
-                target,
-                readings: translate(self.readings),
-                ..self
-            })
         }
     }
 }

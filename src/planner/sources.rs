@@ -86,46 +86,6 @@ fn reads_foreign_table(level: Level) -> bool {
     })
 }
 
-/// The level and the table of a subquery that does nothing but filter and project that one table.
-///
-/// The planner leaves a branch of `UNION ALL` as such a subquery if it has a WHERE clause.
-///
-/// # Safety
-///
-/// `relation` must be one of `level`'s.
-pub unsafe fn only_table(level: Level, relation: &RelOptInfo) -> Option<(Level, *mut RelOptInfo)> {
-    let entry = level.entry(relation).filter(|entry| entry.rtekind == RTEKind::RTE_SUBQUERY)?;
-    // SAFETY: the caller's promise. A subquery that has been planned has its own planner.
-    unsafe {
-        let inner = relation.subroot.as_ref()?;
-        let query = &*inner.parse;
-        let clauses = [
-            query.groupClause,
-            query.groupingSets,
-            query.distinctClause,
-            query.sortClause,
-            query.rowMarks,
-        ];
-        let extras = [relation.baserestrictinfo, relation.subplan_params, inner.init_plans];
-        let is_fenced = entry.security_barrier || entry.lateral || inner.hasPseudoConstantQuals;
-        let computes =
-            query.hasAggs || query.hasWindowFuncs || query.hasTargetSRFs || inner.hasHavingQual;
-        let is_simple = !(is_fenced || computes)
-            && clauses.iter().chain(&extras).all(|list| list.is_null())
-            && [query.limitCount, query.limitOffset, query.setOperations]
-                .iter()
-                .all(|node| node.is_null())
-            && !Expr::new(inner.processed_tlist).is_volatile();
-        let inner = Level::new(relation.subroot);
-        let tables =
-            inner.relations().filter(|&table| (*table).reloptkind == RelOptKind::RELOPT_BASEREL);
-        let [table] = tables.collect::<Vec<_>>()[..] else { return None };
-        let is_heap_alone = (*table).rtekind == RTEKind::RTE_RELATION
-            && inner.relations().all(|part| !has_custom_path(part) && (*part).fdwroutine.is_null());
-        (is_simple && is_heap_alone).then_some((inner, table))
-    }
-}
-
 /// Whether the relation is a table that is stored as a heap, and is not sampled.
 pub fn is_heap(level: Level, relation: &RelOptInfo) -> bool {
     let table =
@@ -188,8 +148,13 @@ pub unsafe fn unprojected(path: *mut Path) -> *mut Path {
     }
 }
 
-unsafe fn has_custom_path(relation: *mut RelOptInfo) -> bool {
-    // SAFETY: the callers pass one of the planner's relations.
+/// Whether another extension has offered a path for the relation.
+///
+/// # Safety
+///
+/// `relation` must be one of the planner's.
+pub unsafe fn has_custom_path(relation: *mut RelOptInfo) -> bool {
+    // SAFETY: the caller's promise.
     unsafe {
         let mut paths =
             members::<Path>((*relation).pathlist).chain(members((*relation).partial_pathlist));

@@ -2,7 +2,7 @@
 //!
 //! The Finalize Aggregate groups by the keys and by `GROUPING` of them all, which tells a subtotal from a NULL key.
 
-use pgrx::pg_sys::{self, List, NodeTag, Path, Plan, PlannerInfo, RelOptInfo};
+use pgrx::pg_sys::{self, NodeTag, Path};
 
 use super::Grouping;
 use super::estimate::count_groups;
@@ -18,11 +18,7 @@ use crate::pg::version;
 /// The most arguments that `GROUPING` takes.
 const MOST_KEYS: usize = 31;
 
-static METHODS: Methods<pg_sys::CustomPathMethods> = Methods(pg_sys::CustomPathMethods {
-    CustomName: subtotals::NAME.as_ptr(),
-    PlanCustomPath: Some(make_plan),
-    ReparameterizeCustomPathByChild: None,
-});
+static METHODS: Methods<pg_sys::CustomPathMethods> = plan::over_children(subtotals::NAME);
 
 pub struct Subtotals {
     /// The keys as the query's output has them.
@@ -35,7 +31,7 @@ pub struct Subtotals {
 }
 
 impl Subtotals {
-    pub fn of(grouping: &Grouping, shape: &Shape) -> Option<Self> {
+    pub fn of(grouping: &Grouping, shape: &Shape, may_guess: bool) -> Option<Self> {
         let query = grouping.query();
         // SAFETY: by now the planner has made each set a list of its keys' numbers, as a call of
         // GROUPING has. The clause is the query's own.
@@ -77,6 +73,7 @@ impl Subtotals {
                 grouping.level,
                 &keys.map(|(key, _)| *key).collect::<Vec<_>>(),
                 grouping.input_rows(),
+                may_guess,
             )
         };
         let of_all = allocate(pg_sys::GroupingFunc {
@@ -157,16 +154,4 @@ impl Subtotals {
             (path.cast(), Aggregation { clause, groups: self.groups, ..finish })
         }
     }
-}
-
-unsafe extern "C-unwind" fn make_plan(
-    _: *mut PlannerInfo,
-    _: *mut RelOptInfo,
-    path: *mut pg_sys::CustomPath,
-    targetlist: *mut List,
-    _: *mut List,
-    children: *mut List,
-) -> *mut Plan {
-    // SAFETY: the planner calls this, with the path that `repeat` made.
-    unsafe { plan::over_children(path, targetlist, children, &subtotals::METHODS) }
 }

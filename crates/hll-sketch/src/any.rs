@@ -8,6 +8,7 @@ use allocator_api2::alloc::{Allocator, Global};
 use serde::Serialize;
 
 use crate::compact::{self, Compact, CompactInfo, CompactRef, CompactTally};
+use crate::sketch::raise;
 use crate::sketch::zeroed;
 use crate::{
     Bounds, Error, Estimator, HashFunction, Info, Overlap, Params, Result, Size, Sizes, Sketch,
@@ -258,6 +259,37 @@ impl<A: Allocator + Clone> AnySketch<A> {
     #[inline]
     pub fn add_hashes(&mut self, hashes: impl IntoIterator<Item = u64>) {
         either!(self, sketch => sketch.add_hashes(hashes))
+    }
+
+    /// Adds each hash to the sketch at its index, as `GROUP BY` would. A missing sketch is made with
+    /// `params`, and those that are there must have the same.
+    ///
+    /// ```
+    /// use allocator_api2::alloc::Global;
+    /// use hll_sketch::{AnySketch, Params};
+    ///
+    /// let (params, mut groups) = (Params::v1(11, 5, -1, 1)?.into(), [None, None, None]);
+    /// AnySketch::add_by_index(&mut groups, params, &Global, [(0, 7), (2, 8), (0, 9)]);
+    /// assert!(groups[0].is_some() && groups[1].is_none());
+    /// # Ok::<(), hll_sketch::Error>(())
+    /// ```
+    #[inline]
+    pub fn add_by_index(
+        sketches: &mut [Option<Self>],
+        params: AnyParams,
+        alloc: &A,
+        hashes: impl IntoIterator<Item = (usize, u64)>,
+    ) {
+        for (index, hash) in hashes {
+            let slot = &mut sketches[index];
+            if let Some(Self::Registers(sketch)) = slot
+                && let Some(registers) = sketch.dense_registers()
+            {
+                raise(registers, params.reduced.register_for(hash));
+            } else {
+                slot.get_or_insert_with(|| Self::new_in(params, alloc.clone())).add_hash(hash);
+            }
+        }
     }
 
     /// Adds the values of a stored sketch.

@@ -65,7 +65,7 @@ fn an_expression_is_evaluated_once_for_each_input_until_they_stop_repeating() {
     db.run("CREATE FUNCTION noisy(anyelement) RETURNS int STABLE LANGUAGE plpgsql AS $$ BEGIN RAISE WARNING ''; RETURN 1; END $$;
             CREATE TABLE t AS SELECT id, g::text AS label, timestamptz '2024-01-01' + id * interval '1 min' AS at FROM events; ANALYZE t");
     for (argument, calls) in
-        [("label", 10), ("date_trunc('hour', at)", 334), ("1", 1), ("id", 20_000)]
+        [("label", 10), ("date_trunc('hour', at)", 334), ("id % 7", 7), ("1", 1), ("id", 20_000)]
     {
         db.run(&format!("SELECT hll_agg(noisy({argument})), sum(noisy({argument})) FROM t"));
         assert_eq!(db.warnings().len(), calls, "{argument}");
@@ -100,6 +100,18 @@ fn casts_to_text_print_as_the_server_does() {
         format!("hll_agg({column}::text, 20), min({column}::varchar), max({column}::text)")
     });
     both_ways(&mut db, &format!("SELECT {} FROM t", sums.join(", ")));
+}
+
+#[test]
+fn nullif_compares_by_its_own_operator_and_keeps_a_value_beside_a_null() {
+    let mut db = events();
+    db.run("CREATE TABLE t AS SELECT id, nullif(g, 3) AS g, nullif(id % 4, 1) * 1.00 AS n FROM events; ANALYZE t");
+    let nested = (1..40).fold("id".to_string(), |inner, n| format!("nullif({inner}, {n})"));
+    let values =
+        ["nullif(id % 7, g)", "nullif(g, id % 7)", "nullif(n, g)", "nullif(5, g)", &nested];
+    let sums =
+        values.map(|value| format!("sum({value} * id), count({value}) FILTER (WHERE id % 3 > 0)"));
+    both_ways(&mut db, &format!("SELECT hll_agg(1), {} FROM t", sums.join(", ")));
 }
 
 #[test]

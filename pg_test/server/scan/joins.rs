@@ -38,6 +38,7 @@ fn random_query(rng: &mut Rng) -> String {
         "parted f",
         "(TABLE facts UNION ALL SELECT * FROM parted WHERE kind <> '2' AND id > 99) f",
         "(SELECT * FROM facts WHERE id < 4000 UNION ALL SELECT -id, 3, 'x', NULL, at - interval '1 day', '7' FROM facts) f",
+        "(TABLE facts UNION ALL SELECT id::bigint, k::int2, kind::varchar, price, at::date, 'x' FROM parted WHERE id > 99) f",
     ]);
     let on = pick(&[
         "s.k = f.k",
@@ -217,5 +218,29 @@ fn each_branch_of_a_union_reads_its_own_pages() {
         both_ways(&mut db, sql);
         let plan = db.get(&format!("EXPLAIN (ANALYZE, VERBOSE) {sql}"));
         assert_eq!(plan.matches("Source: Table Pages").count(), 4, "{plan}");
+    }
+}
+
+#[test]
+fn branches_of_different_types_read_their_own_pages_if_the_union_only_appends_them() {
+    let mut db = star();
+    let [ints, bigs, numbers] = ["id", "-id::bigint", "id / 2.0"]
+        .map(|id| format!("SELECT kind, {id} AS id FROM facts WHERE k > 2"));
+    for setup in [SERIAL, FORCE_PARALLEL] {
+        db.run(setup);
+        for (union, scans) in [
+            (format!("{ints} UNION ALL {bigs}"), 2),
+            (format!("{bigs} UNION ALL {ints} UNION ALL SELECT 'x', id FROM parted"), 4),
+            (format!("{ints} UNION ALL {bigs} UNION ALL {numbers}"), 0),
+            (format!("{ints} UNION {bigs} UNION ALL {ints}"), 0),
+            (format!("{bigs} EXCEPT ALL {ints}"), 0),
+            (format!("{ints} UNION ALL ({bigs} ORDER BY 2 LIMIT 5)"), 0),
+            (format!("{ints} UNION ALL {bigs} ORDER BY 2, 1 LIMIT 5000"), 0),
+        ] {
+            let sql = format!("SELECT kind, count(*), hll_agg(id) FROM ({union}) u GROUP BY 1");
+            let ([off, on], _) = off_and_on(&mut db, &sql);
+            let plan = db.get(&format!("EXPLAIN (ANALYZE, VERBOSE) {sql}"));
+            assert!(on == off && plan.matches("Source: Table Pages").count() == scans, "{plan}");
+        }
     }
 }

@@ -63,6 +63,7 @@ fn make_aggregation(rng: &mut Rng, db: &mut Db, columns: &[Column]) -> String {
         2 => "(TABLE t UNION ALL TABLE t) t",
         3 => "(TABLE t OFFSET 0) t",
         4 => "(SELECT * FROM t WHERE i % 3 > 0 UNION ALL SELECT * FROM t WHERE i < 700) t",
+        5 => "(SELECT *, i AS j FROM t UNION ALL SELECT *, i::bigint FROM t WHERE i < 700) t",
         _ => "t",
     };
     let range = [

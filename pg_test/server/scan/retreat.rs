@@ -32,6 +32,51 @@ fn a_wrong_guess_runs_the_ordinary_plan_and_a_right_one_reads_each_row_once() {
 }
 
 #[test]
+fn subtotals_subplans_and_unions_retreat_too() {
+    let mut db = events();
+    db.run("CREATE TABLE narrow AS SELECT id::int, g FROM events;
+            CREATE TABLE parts (LIKE events) PARTITION BY LIST (g); CREATE TABLE low PARTITION OF parts FOR VALUES IN (0, 1, 2);
+            CREATE TABLE high PARTITION OF parts DEFAULT; INSERT INTO parts TABLE events; ANALYZE;
+            SET enable_partitionwise_aggregate = on");
+    let queries = [
+        "SELECT id % $, GROUPING(id % $), hll_agg(id) FROM events GROUP BY ROLLUP (1)",
+        "SELECT id % $, (SELECT 7), hll_agg(id) FROM events WHERE g >= (SELECT min(n) FROM (VALUES (0), (1)) v (n)) GROUP BY 1",
+        "SELECT id % $, hll_agg(id) FROM events WHERE g NOT IN (SELECT n FROM generate_series(9, 20) n) GROUP BY 1
+         HAVING count(*) > (SELECT count(*) FROM generate_series(1, (max(id) % 2)::int) n WHERE n > 5)",
+        "WITH few AS MATERIALIZED (SELECT generate_series(0, 9) AS g) SELECT id % $, hll_agg(id) FROM events JOIN few USING (g) GROUP BY 1",
+        "WITH kept AS MATERIALIZED (TABLE events) SELECT id % $, hll_agg(id) FROM kept GROUP BY 1",
+        "SELECT id % $, hll_agg(id) FROM parts GROUP BY 1, g",
+        "SELECT id % $, hll_agg(id) FROM (SELECT id FROM events WHERE g > 1 UNION ALL SELECT -id FROM events WHERE g < 3) u GROUP BY 1",
+        "SELECT id % $, hll_agg(id) FROM (SELECT id FROM events UNION ALL SELECT -id FROM narrow WHERE g < 3) u GROUP BY 1",
+    ];
+    for (query, (groups, retreats)) in
+        queries.iter().flat_map(|query| [("5", false), ("99999", true)].map(|case| (query, case)))
+    {
+        let sql = query.replace('$', groups);
+        both_ways(&mut db, &sql);
+        let plan = db.get(&format!("EXPLAIN (ANALYZE, VERBOSE) {sql}"));
+        assert!(plan.contains("HllFallback"), "{plan}");
+        assert_eq!(plan.contains("never executed"), retreats, "{plan}");
+    }
+}
+
+#[test]
+fn where_there_is_no_retreat_the_planner_takes_no_risk() {
+    let mut db = events();
+    db.run("CREATE SEQUENCE calls; CREATE VIEW fenced AS SELECT *, timestamp '2024-01-01' + id * interval '1 min' AS at FROM events OFFSET 0");
+    for (rest, is_used) in [
+        ("FROM fenced GROUP BY g", true),
+        ("FROM fenced GROUP BY id * 2", false),
+        (", sum(id / 2.0) FROM fenced GROUP BY g", false),
+        (", sum(id / 2.0) FROM fenced GROUP BY at::date", true),
+        ("FROM events WHERE (SELECT nextval('calls') + g) > 0 GROUP BY g", true),
+    ] {
+        let plan = db.plan(&format!("SELECT hll_agg(id) {rest}"));
+        assert!(plan.contains(NODE) == is_used && !plan.contains("HllFallback"), "{plan}");
+    }
+}
+
+#[test]
 fn planning_reads_no_page_and_tells_nothing_of_hidden_rows() {
     let mut db = events();
     db.run(&format!(

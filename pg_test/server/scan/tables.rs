@@ -101,6 +101,8 @@ impl Column {
                 "hll_agg(CASE length({name}::text) % 3 WHEN 0 THEN i WHEN 1 THEN 100 / (length({name}::text) % 3) END)"
             ),
             format!("hll_agg(coalesce({name}::text || nullif(i % 4, 0), (i * 3)::text))"),
+            format!("hll_agg(nullif(nullif({name}::text, '3'), nullif(i % 7, 2)::text))"),
+            format!("hll_agg(nullif(i % 9, length({name}::text)) IN (1, 2, NULL))"),
             format!("hll_agg(CASE i WHEN 5 THEN {name}::text WHEN 6 THEN 'six' ELSE i::text END)"),
         ];
         choices.extend(match self.ty {

@@ -5,7 +5,7 @@ use fastrand::Rng;
 use super::*;
 
 /// Each changes once a minute or less often. `@` is the time.
-const READINGS: [&str; 30] = [
+const READINGS: [&str; 37] = [
     "to_char(@, 'YYYY-MM')",
     "to_char(@, 'IYYY-IW')",
     "to_char(@, 'Dy HH12 AM TZ')",
@@ -21,6 +21,13 @@ const READINGS: [&str; 30] = [
     "extract(epoch FROM @)::bigint / 420",
     "extract(epoch FROM @)::bigint - extract(epoch FROM @)::bigint % 600",
     "div(extract(epoch FROM @)::numeric, 120)",
+    "extract(epoch FROM @)::bigint % 86400 / 3600",
+    "floor(extract(epoch FROM @)::numeric % 1000 / 250)",
+    "width_bucket(date_part('epoch', @), 1730500000, 1730700000, 333)",
+    "width_bucket(extract(epoch FROM @)::numeric, 2.2e9, -1e6, 90000)",
+    "date_trunc('hour', @::time)",
+    "extract(month FROM age(@, '2024-10-03 01:30'))",
+    "date_part('year', age('2025-11-03 01:30', @))",
     "(@ - interval '5 hours')::date",
     "(@ + interval '1 month 1 day')::date",
     "date_trunc('day', @ - interval '1 day')",
@@ -69,6 +76,9 @@ fn readings_follow_the_server_across_zones_clock_changes_and_unordered_rows() {
             .flat_map(|form| ["at", "plain"].map(|time| form.replace('@', time)))
             .collect();
         exprs.push("date_trunc('day', at, 'UTC')".into());
+        // These come back to the same answer too soon for a span to be believed.
+        let cycles = ["% 700 / 600", "% 300 / 600", "/ 600 * 600 % 1000 / 200"];
+        exprs.extend(cycles.map(|cycle| format!("extract(epoch FROM at)::bigint {cycle}")));
         exprs.extend(has_leap_seconds.then(|| "(at AT TIME ZONE 'right/UTC')::date".into()));
         // A sum over every row, weighted by the row, so that a single wrong one shows.
         let sums: Vec<String> = exprs

@@ -82,13 +82,10 @@ impl Accumulator for Sketches<'_> {
         let values = column.words();
         let hashes = rows.iter().map(|&row| values[usize::from(row)].cast_unsigned());
         let grouped = rows.iter().map(|&row| input.group(row)).zip(hashes.clone());
-        let new_sketch = || sketch::empty(params, memory);
         match &mut self.store {
             Store::Sketches(sketches) => match &mut sketches[..] {
                 [Some(only)] => only.add_hashes(hashes),
-                sketches => grouped.for_each(|(group, hash)| {
-                    sketches[group].get_or_insert_with(new_sketch).add_hash(hash)
-                }),
+                sketches => AnySketch::add_by_index(sketches, params, &memory, grouped),
             },
             Store::Log(log) => {
                 log.add(grouped);

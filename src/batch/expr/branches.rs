@@ -31,9 +31,11 @@ pub struct Coalesce(pub Vec<Value>);
 impl Step for Coalesce {
     fn fill(&mut self, program: &mut Program, rows: &[Row], out: &mut Column) -> Flow {
         let mut left = program.copy_of(rows);
-        for &part in &self.0 {
+        for (nth, &part) in self.0.iter().enumerate() {
+            if nth > 0 {
+                keep_rows(&mut left, |row| out.is_null(row));
+            }
             copy(program, part, &left, out)?;
-            keep_rows(&mut left, |row| out.word(row).is_none());
         }
         program.recycle(left);
         Ok(())
@@ -43,9 +45,7 @@ impl Step for Coalesce {
 /// Computes `value` for `rows`, and gives `out` the same datums.
 fn copy(program: &mut Program, value: Value, rows: &[Row], out: &mut Column) -> Flow {
     program.fill(value, rows)?;
-    let from = program.column(value);
-    assert!(from.ty().layout() == out.ty().layout(), "the branch is stored as the result is");
     // SAFETY: the server has given the branch the result's type, and all columns are reset together.
-    rows.iter().for_each(|&row| unsafe { out.set(row, from.word(row)) });
+    unsafe { out.copy_from(program.column(value), rows) };
     Ok(())
 }

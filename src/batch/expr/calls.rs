@@ -1,7 +1,7 @@
 //! The steps in which the server computes every value.
 
 use super::{Flow, Program, Step, Stop, Value};
-use crate::pg::{Column, Datum, DirectCall, Prepared, Row};
+use crate::pg::{Column, Datum, DirectCall, Prepared, Row, Type};
 
 /// An expression that reads no column. It waits for a row that needs it, since it can raise an error.
 pub struct Fixed {
@@ -44,6 +44,29 @@ impl Step for Called {
         let fits =
             unsafe { self.call.fill(&args, rows, out, memory, memory.size() + program.room()) };
         if fits { Ok(()) } else { Err(Stop::TooLarge) }
+    }
+}
+
+/// `NULLIF(a, b)`: the call `a = b`, whose answers decide where `a` is replaced by NULL.
+pub struct NullIf {
+    comparison: Called,
+    answers: Column,
+}
+
+impl NullIf {
+    pub fn new(comparison: Called) -> Self {
+        Self { comparison, answers: Column::new(Type::BOOLEAN) }
+    }
+}
+
+impl Step for NullIf {
+    fn fill(&mut self, program: &mut Program, rows: &[Row], out: &mut Column) -> Flow {
+        self.answers.reset(out.words().len());
+        self.comparison.fill(program, rows, &mut self.answers)?;
+        // SAFETY: the result has the first argument's type, and all columns are reset together.
+        unsafe { out.copy_from(program.column(self.comparison.args[0]), rows) };
+        out.set_null_if(rows, |row| self.answers.is_true(row));
+        Ok(())
     }
 }
 

@@ -3,7 +3,7 @@
 use pgrx::pg_sys::{self, NodeTag};
 
 use super::branches::{Case, Coalesce};
-use super::calls::{Called, Evaluated, Fixed};
+use super::calls::{Called, Evaluated, Fixed, NullIf};
 use super::hashing::{Murmur, OwnHash};
 use super::memo::{Dictionary, Memo};
 use super::printing::{Printed, Printing};
@@ -142,13 +142,21 @@ impl Compiler {
     }
 
     fn for_each_row(&mut self, expr: Expr) -> Box<dyn Step> {
-        if let Some((call, args)) = DirectCall::new(self.evaluator, expr) {
-            return Box::new(Called { call, args: self.values(&args) });
+        if let Some(called) = self.called(expr) {
+            return Box::new(called);
+        }
+        if let Some(comparison) = expr.comparison_of_nullif().and_then(|call| self.called(call)) {
+            return Box::new(NullIf::new(comparison));
         }
         let mut operands = expr.operands().unwrap_or_else(|| expr.columns());
         operands.retain(|operand| operand.reads_row());
         let prepared = self.evaluator.prepare(expr, &operands);
         Box::new(Evaluated { expr: prepared, operands: self.values(&operands) })
+    }
+
+    fn called(&mut self, expr: Expr) -> Option<Called> {
+        let (call, args) = DirectCall::new(self.evaluator, expr)?;
+        Some(Called { call, args: self.values(&args) })
     }
 
     /// The step that numbers the distinct combinations of the values that `expr` depends on.
@@ -183,13 +191,14 @@ fn causes(expr: Expr) -> Vec<Expr> {
     let of_operand = |operand: Expr| match operand.form() {
         _ if !operand.reads_row() => Vec::new(),
         Form::Case(..) | Form::Coalesce(_) => vec![operand],
-        _ if time::readings(operand).is_some() => vec![operand],
+        _ if is_arithmetic(operand) || time::readings(operand).is_some() => vec![operand],
         _ => causes(operand),
     };
     operands.into_iter().flat_map(of_operand).collect()
 }
 
 /// Whether `expr` is a built-in operation on plain numbers, which is quicker to do than to look up.
+/// Searching a list, as `IN` does, is not.
 fn is_arithmetic(expr: Expr) -> bool {
     use pg_sys::{BOOLOID, FLOAT4OID, FLOAT8OID, INT2OID, INT4OID, INT8OID};
     let is_number = |expr: Expr| {
@@ -202,5 +211,6 @@ fn is_arithmetic(expr: Expr) -> bool {
     };
     is_number(expr)
         && is_built_in
+        && expr.tag() != Some(NodeTag::T_ScalarArrayOpExpr)
         && expr.operands().is_some_and(|all| all.into_iter().all(is_simple))
 }

@@ -9,7 +9,7 @@
 //! | `to_char(at, 'YYYY-MM')`     | `Timed`      | once for each day                      |
 //! | `region LIKE 'eu-%'`         | `Memo`       | once for each distinct region          |
 //! | `seconds * 1000`             | `Called`     | for each row, without its interpreter  |
-//! | `nullif(id, 0)`              | `Evaluated`  | for each row                           |
+//! | `greatest(a, b)`             | `Evaluated`  | for each row                           |
 //! | `CASE`, `COALESCE`           | their own    | each part, for the rows that reach it  |
 //! | `hll_hash_*`, `id::text`     | their own    | never                                  |
 //!

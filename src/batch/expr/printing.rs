@@ -33,18 +33,22 @@ impl Printing {
 
     #[inline(never)]
     unsafe fn fill(self, values: &Column, rows: &[Row], memory: Context<'_>, out: &mut Column) {
-        let mut texts = List::with_capacity_in(rows.len(), memory);
-        texts.resize(rows.len(), [0; 1 + LONGEST]);
-        for (&row, text) in rows.iter().zip(texts.leak()) {
-            let printed = values.get(row).map(|value| {
-                let start = match self {
-                    Self::Uuid => print_uuid(value.fixed(16), text),
-                    Self::Integer(width) => print_integer(width.read(value.i64()), text),
-                };
-                Datum::short_text(&mut text[start - 1..]).i64()
-            });
+        let mut spare = Vec::new();
+        let present = values.present(rows, &mut spare);
+        if present.len() < rows.len() {
+            out.set_null_if(rows, |row| values.is_null(row));
+        }
+        let mut texts = List::with_capacity_in(present.len(), memory);
+        texts.resize(present.len(), [0; 1 + LONGEST]);
+        for (&row, text) in present.iter().zip(texts.leak()) {
+            let start = match self {
+                Self::Uuid => print_uuid(values.get(row).expect("it is filled").fixed(16), text),
+                Self::Integer(width) => {
+                    print_integer(width.read(values.words()[usize::from(row)]), text)
+                }
+            };
             // SAFETY: the callers pass memory that lasts as long as the batch.
-            unsafe { out.set(row, printed) };
+            unsafe { out.set(row, Some(Datum::short_text(&mut text[start - 1..]).i64())) };
         }
     }
 }

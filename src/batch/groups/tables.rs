@@ -6,11 +6,13 @@
 use hll_sketch::HashFunction;
 
 use super::{Group, grow_gently};
-use crate::pg::{Column, Context, Datum, Layout, List, Row};
+use crate::pg::{Column, Context, List, Row};
 
 const FREE: Group = Group::MAX;
 /// The size of the cache in front of a table of words.
 const RECENT: usize = 256;
+/// A value of up to this many bytes fits in the two words of its [`Summary`].
+const SUMMARY_BYTES: usize = 16;
 
 trait Entry: Copy {
     fn hash(&self) -> u64;
@@ -174,7 +176,7 @@ pub struct Strings<'m> {
     table: Table<'m, Summary<'m>>,
 }
 
-/// A value's bytes, and two words that are quicker to compare. For up to 16 bytes, equal words and
+/// A value's bytes, and two words that are quicker to compare. For a short value, equal words and
 /// equal lengths mean equal values.
 #[derive(Clone, Copy)]
 struct Summary<'v> {
@@ -186,12 +188,11 @@ impl<'v> Summary<'v> {
     #[inline(always)]
     fn new(bytes: &'v [u8]) -> Self {
         let len = bytes.len();
-        let four = |at: usize| {
-            u64::from(u32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]]))
-        };
+        let four =
+            |at: usize| u64::from(bytes[at..].first_chunk().copied().map_or(0, u32::from_le_bytes));
         let words = match len {
             // Four loads, which overlap as they must, cover these lengths without a branch.
-            4..=16 => {
+            4..=SUMMARY_BYTES => {
                 let inner = len / 8 * 4;
                 [four(0) << 32 | four(inner), four(len - 4) << 32 | four(len - 4 - inner)]
             }
@@ -226,43 +227,36 @@ impl<'m> Strings<'m> {
     #[inline(never)]
     pub fn number(&mut self, column: &Column, rows: &[Row], numbers: &mut [Group]) {
         self.table.reserve(rows.len());
-        // The first copy of the loop knows how to find a value's length.
-        match column.ty().layout() {
-            Layout::Varlena => self.number_each(column, rows, numbers),
-            _ => self.number_each(column, rows, numbers),
-        }
-    }
-
-    #[inline(always)]
-    fn number_each(&mut self, column: &Column, rows: &[Row], numbers: &mut [Group]) {
-        // A value that was computed once for a run of rows has the same address in all of them.
-        let (mut last_address, mut last_number) = (0, 0);
+        let mut last_long = None;
         for &row in rows {
-            let Some(value) = column.get(row) else {
-                numbers[usize::from(row)] = self.table.find_null(Summary::new(&[]));
-                continue;
+            numbers[usize::from(row)] = match column.inline_varlena(row) {
+                Some(bytes) if bytes.len() <= SUMMARY_BYTES => self.find(bytes),
+                _ => self.number_any(column, row, &mut last_long),
             };
-            if value.i64() != last_address {
-                (last_address, last_number) = (value.i64(), self.find(value));
-            }
-            numbers[usize::from(row)] = last_number;
+        }
+    }
+
+    /// A value that was computed once for a run of rows has the same address in all of them. So
+    /// `last` holds the address of the value before this one, and its number.
+    #[inline(always)]
+    fn number_any(&mut self, column: &Column, row: Row, last: &mut Option<(i64, Group)>) -> Group {
+        match (column.get(row), *last) {
+            (None, _) => self.table.find_null(Summary::new(&[])),
+            (Some(value), Some((address, number))) if address == value.i64() => number,
+            (Some(value), _) => last.insert((value.i64(), self.find(value.stored()))).1,
         }
     }
 
     #[inline(always)]
-    fn find(&mut self, value: Datum<'_>) -> Group {
-        let (new, memory) = (Summary::new(value.stored()), *self.table.slots.allocator());
+    fn find(&mut self, bytes: &[u8]) -> Group {
+        let (new, memory) = (Summary::new(bytes), *self.table.slots.allocator());
         let is_it = |known: &Summary<'_>| {
             (known.words[0] == new.words[0])
                 & (known.words[1] == new.words[1])
                 & (known.bytes.len() == new.bytes.len())
-                && (new.bytes.len() <= 16 || known.bytes == new.bytes)
+                && (new.bytes.len() <= SUMMARY_BYTES || known.bytes == new.bytes)
         };
-        let keep = || {
-            // SAFETY: a column holds no expanded object, and the copy is never detoasted here.
-            let copy = unsafe { value.copy_to(memory) };
-            Summary { words: new.words, bytes: copy.stored() }
-        };
+        let keep = || Summary { words: new.words, bytes: memory.copy(bytes) };
         self.table.find(new.hash(), is_it, keep)
     }
 

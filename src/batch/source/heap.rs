@@ -10,7 +10,7 @@ use std::ptr;
 use pgrx::pg_sys::{self, HeapTupleHeader, ParallelTableScanDesc};
 
 use super::Source;
-use super::pages::{Pins, take_page};
+use super::pages::{Pins, prefetch_later_page, take_page};
 use super::tuples::Tuples;
 use crate::pg::{Column, Row, version};
 
@@ -72,6 +72,7 @@ impl Heap {
                     rows.push(scan.rs_ctup.t_data);
                     continue;
                 }
+                prefetch_later_page(scan);
                 // The heap has counted only the row that it returned.
                 version::count_rows(self.table, take_page(scan, reach, rows) - 1, 0);
                 scan.rs_cindex = scan.rs_ntuples - 1;

@@ -61,3 +61,21 @@ pub unsafe fn take_page(
     }
     visible.len()
 }
+
+/// Starts fetching the two ends of the page that the heap is likely to read two pages from now: its
+/// header and line pointers, and its first row.
+///
+/// Pages that came into memory together tend to lie in neighbouring buffers. A wrong guess only
+/// fetches a few bytes in vain.
+///
+/// # Safety
+///
+/// `scan` must be on a page whose visible rows it has listed.
+pub unsafe fn prefetch_later_page(scan: &pg_sys::HeapScanDescData) {
+    const PAGE: usize = pg_sys::BLCKSZ as usize;
+    // SAFETY: the caller's promise.
+    let page = unsafe { pg_sys::BufferGetPage(scan.rs_cbuf) }.cast::<u8>().wrapping_add(2 * PAGE);
+    let line_pointers = scan.rs_ntuples as usize * size_of::<pg_sys::ItemIdData>();
+    pg::prefetch(page, size_of::<pg_sys::PageHeaderData>() + line_pointers);
+    pg::prefetch(page.wrapping_add(PAGE - 1), 1);
+}

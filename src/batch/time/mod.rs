@@ -3,13 +3,15 @@
 //! `'week ' || to_char(at, 'IW')` sees `at` only through `to_char(at, 'IW')`. We call that part a
 //! *reading*: one of the server's own expressions that changes in steps as time passes.
 //!
-//! - `reading` recognises such expressions by their form, and `units` says how long their steps are.
+//! - `reading` and `numbers` recognise such expressions by their form.
+//! - `units` says how long their steps are.
 //! - `gauge` finds a span around one time in which a reading does not change, by asking the server.
 //! - `spans` remembers the spans that have been found, each with its answer.
 //!
 //! We have no calendar of our own. Every answer is the server's, and so is every end of a span.
 
 mod gauge;
+mod numbers;
 mod reading;
 mod spans;
 mod units;

@@ -1,16 +1,16 @@
 //! Recognising a reading, by following a time column up through the calls that are made on it.
 //!
-//! In `floor(extract(epoch FROM at) / 300)`, `at` is a clock, its epoch is a number that grows by one
-//! each second, the quotient grows by one in 300 seconds, and its floor changes in steps that long.
+//! In `extract(hour FROM at AT TIME ZONE 'UTC')`, `at` is a clock, its time in UTC is another, and
+//! the hour of that clock changes in steps.
 
 use std::ops::Range;
 
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
+use super::numbers::{Cycle, Line, rounded_down};
 use super::units::{self, DAY, SECOND};
 use crate::pg::expr::{Expr, Form};
 use crate::pg::zone;
-use crate::value::Width;
 
 /// About the years 1800 to 2400. Infinity, BC and whatever could overflow are outside them.
 const ORDINARY_TIMES: Range<i64> = -73_000 * DAY..146_000 * DAY;
@@ -43,25 +43,21 @@ pub struct Reading {
 
 /// What an expression does as its column's time passes.
 #[derive(Clone, Copy)]
-enum Course {
+pub(super) enum Course {
     /// A timestamp or a time of day, which is at most this far from the column's own time.
     Clock(i64),
     /// The text of such a timestamp.
     Text,
     /// The interval between a clock and a fixed time. The line is that of its seconds.
     Elapsed(Line),
+    /// A time of day that has been cast to an interval.
+    SinceMidnight,
+    /// The result of `age`, in years, months and days.
+    Age,
     Number(Line),
+    Cycle(Cycle),
     /// It is a reading.
     Steps,
-}
-
-/// A number that only rises or only falls. It is about `at_zero + rate × time`, give or take what
-/// it gains in `slack` microseconds.
-#[derive(Clone, Copy)]
-struct Line {
-    at_zero: f64,
-    rate: f64,
-    slack: i64,
 }
 
 pub fn is_timestamp(expr: Expr) -> bool {
@@ -74,7 +70,7 @@ impl Reading {
         let is_stepped = match course {
             Course::Steps => true,
             Course::Number(_) => reading.length >= Some(SECOND),
-            Course::Clock(_) | Course::Text | Course::Elapsed(_) => false,
+            _ => false,
         };
         is_stepped.then_some(Self { expr, ..reading })
     }
@@ -117,6 +113,16 @@ impl Reading {
             }
             (Course::Number(line), ..) => {
                 reading.after_number(expr, &symbol, &args, index, line)?
+            }
+            (Course::Cycle(cycle), ..) if index == 0 => {
+                reading.after_cycle(&symbol, &args, cycle)?
+            }
+            (Course::SinceMidnight, "interval_trunc", &[unit, _]) => {
+                reading.repeating(units::of_unit(&units::name(unit)?).filter(|&unit| unit < DAY)?)
+            }
+            (Course::Age, "interval_part" | "extract_interval", &[unit, _]) => {
+                let length = units::of_unit(&units::name(unit)?);
+                reading.repeating(length.filter(|&length| length >= units::MONTH)?)
             }
             (Course::Text, "text_left", &[_, count]) => reading.repeating(units::of_prefix(count)?),
             (Course::Text, "text_substr", &[_, start, count]) if start.constant()?.i32() == 1 => {
@@ -191,6 +197,11 @@ impl Reading {
                     Some(self.repeating(units::of_field(name)?))
                 }
             },
+            ("interval", [_]) if kind == "time" => Some(Course::SinceMidnight),
+            ("age", [_, _]) => {
+                self.can_fail = true;
+                Some(Course::Age)
+            }
             ("date", [_]) => Some(self.advancing(Some(DAY))),
             ("trunc" | "trunc_zone", &[unit, ..]) => {
                 let length = units::name(unit).and_then(|name| units::of_unit(&name));
@@ -209,63 +220,12 @@ impl Reading {
         }))
     }
 
-    /// The course of `call`, whose argument at `index` is a number on `line`.
-    fn after_number(
-        &mut self,
-        call: Expr,
-        symbol: &str,
-        args: &[Expr],
-        index: usize,
-        line: Line,
-    ) -> Option<Course> {
-        let Line { at_zero, rate, .. } = line;
-        let other = args.get(index ^ 1).map_or(Some(1.0), |&other| constant_number(other))?;
-        let largest = match call.ty().oid() {
-            pg_sys::INT4OID => Some(f64::from(i32::MAX)),
-            pg_sys::INT8OID => Some(i64::MAX as f64),
-            _ => None,
-        };
-        let (at_zero, rate, rounds) = match (arithmetic(symbol), index) {
-            (Some("pl" | "add"), _) => (at_zero + other, rate, false),
-            (Some("mi" | "sub"), 0) => (at_zero - other, rate, false),
-            (Some("mi" | "sub"), _) => (other - at_zero, -rate, false),
-            (Some("mul"), _) => (at_zero * other, rate * other, false),
-            (Some(name @ ("div" | "div_trunc")), 0) => {
-                (at_zero / other, rate / other, name != "div")
-            }
-            (Some("round" | "trunc"), 0) if other == 0.0 => (at_zero, rate, true),
-            _ if args.len() > 1 => return None,
-            (Some("floor" | "ceil"), _) => (at_zero, rate, true),
-            _ if ["dfloor", "dceil", "dround", "dtrunc"].contains(&symbol) => (at_zero, rate, true),
-            _ if CASTS.contains(&symbol) => (at_zero, rate, false),
-            _ => return None,
-        };
-        // Within these bounds a float neither overflows nor underflows.
-        (1e-30..1e30).contains(&rate.abs()).then_some(())?;
-        if rounds || largest.is_some() {
-            self.round(rate);
-        }
-        if let Some(largest) = largest {
-            let [a, b] = [-0.99, 0.99].map(|share| (share * largest - at_zero) / rate);
-            let slack = (line.slack + self.length?) as f64;
-            (!a.is_nan()).then_some(())?;
-            let (start, end) = ((a.min(b) + slack) as i64, (a.max(b) - slack) as i64);
-            self.safe = self.safe.start.max(start)..self.safe.end.min(end);
-        }
-        Some(Course::Number(Line { at_zero, rate, ..line }))
-    }
-
-    /// Notes that a number which gains `rate` in a microsecond has been rounded to a whole one.
-    fn round(&mut self, rate: f64) {
-        self.length = self.length.max(Some(rate.abs().recip().min(1e17).round() as i64));
-    }
-
-    fn advancing(&mut self, length: Option<i64>) -> Course {
+    pub(super) fn advancing(&mut self, length: Option<i64>) -> Course {
         self.length = length;
         Course::Steps
     }
 
-    fn repeating(&mut self, length: i64) -> Course {
+    pub(super) fn repeating(&mut self, length: i64) -> Course {
         self.repeats = true;
         self.advancing(Some(length))
     }
@@ -285,50 +245,4 @@ impl Reading {
             self.clocks.push(unsafe { Expr::call(function, args, pg_sys::InvalidOid) });
         }
     }
-}
-
-/// The C symbols of the casts among `integer`, `bigint`, `double precision` and `numeric`.
-const CASTS: [&str; 12] = [
-    "int48",
-    "int84",
-    "i4tod",
-    "i8tod",
-    "dtoi4",
-    "dtoi8",
-    "int4_numeric",
-    "int8_numeric",
-    "float8_numeric",
-    "numeric_int4",
-    "numeric_int8",
-    "numeric_float8",
-];
-
-/// The operation in the C symbol of a function on those types: `mul` in `int84mul`.
-fn arithmetic(symbol: &str) -> Option<&str> {
-    let families = ["int48", "int84", "int4", "int8", "float8", "numeric_"];
-    families.iter().find_map(|family| symbol.strip_prefix(family))
-}
-
-/// The `x` and the `c` of `x - x % c`.
-fn rounded_down(symbol: &str, args: &[Expr]) -> Option<(Expr, f64)> {
-    let (Some("mi" | "sub"), &[number, remainder]) = (arithmetic(symbol), args) else {
-        return None;
-    };
-    let (symbol, args) = remainder.built_in_call()?;
-    let is_it = arithmetic(&symbol) == Some("mod") && args[0].equals(number);
-    Some((number, constant_number(*args.get(1).filter(|_| is_it)?).filter(|&c| c != 0.0)?))
-}
-
-/// The value of a constant number of an ordinary size.
-fn constant_number(expr: Expr) -> Option<f64> {
-    let constant = expr.constant()?;
-    let number = match constant.ty().oid() {
-        pg_sys::INT4OID | pg_sys::INT8OID => Width::of(constant.ty()).read(constant.i64()) as f64,
-        pg_sys::FLOAT8OID => constant.f64(),
-        pg_sys::NUMERICOID => crate::pg::with_current(|memory| {
-            str::from_utf8(constant.print(memory).cstring()).ok()?.parse().ok()
-        })?,
-        _ => return None,
-    };
-    (number.abs() < 1e18).then_some(number)
 }

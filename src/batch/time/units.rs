@@ -8,7 +8,7 @@ pub const HOUR: i64 = 60 * MINUTE;
 pub const DAY: i64 = 24 * HOUR;
 const WEEK: i64 = 7 * DAY;
 /// Lengths above a day are used only to estimate a number of groups, so these need not be exact.
-const MONTH: i64 = 31 * DAY;
+pub const MONTH: i64 = 31 * DAY;
 const YEAR: i64 = 365 * DAY;
 
 /// The name in a constant such as `'Hours'`, in lower case.

@@ -132,6 +132,12 @@ impl<A: Allocator + Clone> Sketch<A> {
         }
     }
 
+    /// The array of registers, once the sketch has grown to have one.
+    #[inline(always)]
+    pub(crate) fn dense_registers(&mut self) -> Option<&mut [u8]> {
+        if let Store::Dense(registers) = &mut self.store { Some(registers) } else { None }
+    }
+
     #[inline(never)]
     fn add_hash_to_list(&mut self, hash: u64) {
         let params = self.params;
@@ -276,7 +282,7 @@ impl<A: Allocator + Clone> PartialEq for Sketch<A> {
 }
 
 #[inline(always)]
-fn raise(registers: &mut [u8], offer: Register) {
+pub(crate) fn raise(registers: &mut [u8], offer: Register) {
     let register = &mut registers[offer.index()];
     *register = offer.value().max(*register);
 }
