@@ -50,21 +50,23 @@ impl Column {
         Some(unsafe { Datum::from_word(word, self.ty) })
     }
 
+    /// The header of a row's varlena, if it is the short kind: one byte, and then the value itself.
+    #[inline(always)]
+    pub fn short_header(&self, row: Row) -> Option<u8> {
+        let value = self.varlena(row)?;
+        // SAFETY: the pointer is to a varlena.
+        unsafe { varlena::varatt_is_1b(value).then(|| value.cast::<u8>().read()) }
+    }
+
     /// A row's varlena with its header, unless it is NULL, a TOAST pointer, or no varlena at all.
     ///
     /// A table has headers of one byte and a constant has one of four. `COALESCE` mixes them at
     /// random, so this takes no branch on which it is.
     #[inline(always)]
     pub fn inline_varlena(&self, row: Row) -> Option<&[u8]> {
-        let value = self.word(row)? as usize as *const pg_sys::varlena;
+        let value = self.varlena(row)?;
         // SAFETY: the pointer is to a varlena. Four bytes are read only of a header that has them.
         unsafe {
-            if self.ty.layout() != Layout::Varlena
-                || value.is_null()
-                || varlena::varatt_is_1b_e(value)
-            {
-                return None;
-            }
             let (is_short, stand_in) = (varlena::varatt_is_1b(value), &[0_u64; 2]);
             let long = select_unpredictable(is_short, stand_in.as_ptr().cast(), value);
             let len = select_unpredictable(
@@ -74,6 +76,14 @@ impl Column {
             );
             Some(std::slice::from_raw_parts(value.cast(), len))
         }
+    }
+
+    #[inline(always)]
+    fn varlena(&self, row: Row) -> Option<*const pg_sys::varlena> {
+        let value = self.word(row)? as usize as *const pg_sys::varlena;
+        let is_varlena = self.ty.layout() == Layout::Varlena && !value.is_null();
+        // SAFETY: the pointer is to a varlena.
+        (is_varlena && unsafe { !varlena::varatt_is_1b_e(value) }).then_some(value)
     }
 
     /// A row's datum as a plain number, unless it is NULL.
@@ -199,4 +209,20 @@ pub fn keep_rows(rows: &mut Vec<Row>, mut passes: impl FnMut(Row) -> bool) {
         kept += usize::from(passes(row));
     }
     rows.truncate(kept);
+}
+
+/// The entries of `by_row` from the first of `rows` to the last, with those of any rows in between.
+/// The CPU goes through them several at a time, which it cannot do with a list of rows.
+#[inline(always)]
+pub fn stretch<'a, T>(by_row: &'a [T], rows: &[Row]) -> &'a [T] {
+    let ends = rows.first().zip(rows.last());
+    ends.map_or(&[], |(&first, &last)| &by_row[usize::from(first)..=usize::from(last)])
+}
+
+/// The value that all of `values` have, if they are the same. The key of a table in time order is
+/// the same in nearly every batch.
+#[inline(always)]
+pub fn common_value<T: Copy + PartialEq>(values: &[T]) -> Option<T> {
+    let first = *values.first().filter(|&first| values.last() == Some(first))?;
+    values.iter().fold(true, |is_same, &value| is_same & (value == first)).then_some(first)
 }

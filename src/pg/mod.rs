@@ -56,7 +56,7 @@ pub use boundary::{
 };
 pub use call::Call;
 pub use catalog::{Collation, Layout, Shape, Type, partition_kinds};
-pub use column::{Column, Row, keep_rows};
+pub use column::{Column, Row, common_value, keep_rows, stretch};
 pub use containers::{Array, JsonToken, jsonb_tokens, ranges, row_fields};
 pub use datum::{Datum, IntoSql, Varlena};
 pub use direct_call::DirectCall;

@@ -12,7 +12,7 @@ use crate::pg::{self, Context, Datum, IntoSql, Varlena};
 use crate::settings;
 
 /// The sketch in a value of type `hll`, read in place.
-#[inline]
+#[inline(always)]
 pub fn view(value: Datum<'_>) -> Result<AnyRef<'_>> {
     /// Longer values are stored out of line, and arrive as a copy that is already in the cache.
     const LONGEST_IN_LINE: usize = 2000;

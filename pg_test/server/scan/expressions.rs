@@ -115,6 +115,26 @@ fn nullif_compares_by_its_own_operator_and_keeps_a_value_beside_a_null() {
 }
 
 #[test]
+fn text_equals_a_constant_however_it_is_stored() {
+    let mut db = events();
+    // Batches with only short headers, and others with long, compressed and out-of-line values.
+    db.run("CREATE TABLE t AS SELECT id, (array['', 'a', 'b', 'ab', NULL, repeat('x', 126), repeat('x', 125) || 'y'])[1 + id % 7] AS label FROM events;
+            INSERT INTO t SELECT id, repeat('x', (array[1, 126, 127, 9000, 900000])[1 + id % 5]) FROM events LIMIT 50;
+            CREATE TABLE plain (id bigint, label varchar); ALTER TABLE plain ALTER label SET STORAGE PLAIN;
+            INSERT INTO plain SELECT id, label || '' FROM t WHERE length(label) < 200");
+    let constants =
+        ["''", "'a'", "'ab'", "repeat('x', 126)", "repeat('x', 127)", "repeat('x', 9000)"];
+    let sums = constants.map(|constant| {
+        format!(
+            "sum(id) FILTER (WHERE label = {constant}), sum(id) FILTER (WHERE {constant} <> label)"
+        )
+    });
+    for table in ["t", "plain"] {
+        both_ways(&mut db, &format!("SELECT hll_agg(id), {} FROM {table}", sums.join(", ")));
+    }
+}
+
+#[test]
 fn a_nondeterministic_collation_joins_groups_and_filters_rows() {
     let mut db = events();
     if db.get("SELECT count(*) FROM pg_collation WHERE collname = 'und-x-icu'") == "0" {
@@ -124,7 +144,7 @@ fn a_nondeterministic_collation_joins_groups_and_filters_rows() {
             CREATE TABLE t AS SELECT id, (array['a', 'A', 'b', 'B', 'c'])[1 + g % 5] COLLATE caseless AS label FROM events; ANALYZE t");
     for (grouping, rows) in [("label", 2), ("ROLLUP (label)", 3)] {
         let sql = format!(
-            "SELECT count(*), hll_agg(id), approx_distinct(label) FROM t WHERE label IN ('a', 'B') GROUP BY {grouping}"
+            "SELECT count(*), hll_agg(id), approx_distinct(label) FROM t WHERE label IN ('a', 'B') AND (label = 'A' OR label = 'b') GROUP BY {grouping}"
         );
         assert_eq!(both_ways(&mut db, &sql).len(), rows);
     }

@@ -114,6 +114,17 @@ fn a_reading_is_computed_about_once_for_each_span_and_gets_the_scan_without_stat
 }
 
 #[test]
+fn unordered_rows_around_a_change_of_the_clocks_find_the_spans_that_are_known() {
+    let mut db = db();
+    db.run("CREATE FUNCTION noisy(date) RETURNS int STABLE LANGUAGE plpgsql AS $$ BEGIN RAISE WARNING ''; RETURN 1; END $$;
+            CREATE TABLE t AS SELECT i, timestamptz '2024-11-01' + i * interval '15 s' AS at FROM generate_series(1, 30000) i ORDER BY md5(i::text);
+            SET timezone = 'America/New_York'; SET max_parallel_workers_per_gather = 0");
+    db.run("SELECT noisy(at::date), hll_agg(i) FROM t GROUP BY 1");
+    let calls = db.warnings().len();
+    assert!((6..20).contains(&calls), "{calls} calls for six days");
+}
+
+#[test]
 fn looking_for_the_end_of_a_span_raises_no_error_of_its_own() {
     let mut db = db();
     db.run("CREATE TABLE t AS SELECT i, timestamptz '2038-01-19 03:14:07+00' - i * interval '1 s' AS at FROM generate_series(0, 3000) i");

@@ -9,7 +9,7 @@ use super::hash_log::HashLog;
 use super::{Accumulator, Input, extend_to};
 use crate::batch::policy;
 use crate::error::Result;
-use crate::pg::{Arena, Context, Datum, List, Type};
+use crate::pg::{Arena, Context, Datum, List, Type, common_value, stretch};
 use crate::sketch::{self, Builder, HashList};
 
 /// A group with more hashes than this is emitted as a sketch, which is likely to be smaller.
@@ -83,9 +83,11 @@ impl Accumulator for Sketches<'_> {
         let hashes = rows.iter().map(|&row| values[usize::from(row)].cast_unsigned());
         let grouped = rows.iter().map(|&row| input.group(row)).zip(hashes.clone());
         match &mut self.store {
-            Store::Sketches(sketches) => match &mut sketches[..] {
-                [Some(only)] => only.add_hashes(hashes),
-                sketches => AnySketch::add_by_index(sketches, params, &memory, grouped),
+            Store::Sketches(sketches) => match common_value(stretch(input.groups, rows)) {
+                Some(only) => sketches[only as usize]
+                    .get_or_insert_with(|| sketch::empty(params, memory))
+                    .add_hashes(hashes),
+                None => AnySketch::add_by_index(sketches, params, &memory, grouped),
             },
             Store::Log(log) => {
                 log.add(grouped);

@@ -1,5 +1,6 @@
 //! Conditions, which narrow a list of rows to those for which they are true.
 
+use super::text_equality::TextEquality;
 use super::{Compiler, Flow, Program, Value};
 use crate::pg::expr::{Expr, Form};
 use crate::pg::{Row, keep_rows};
@@ -11,6 +12,7 @@ pub enum Condition {
     /// `IS NULL`, or with false `IS NOT NULL`.
     Null(Value, bool),
     Compare(Comparison),
+    Text(TextEquality),
     /// Any other boolean expression.
     True(Value),
 }
@@ -21,6 +23,9 @@ impl Condition {
             let [operand, bound] =
                 [operand, bound].map(|side| (compiler.value(side), Width::of(side.ty())));
             return Self::Compare(Comparison { operand, bound, passes });
+        }
+        if let Some(equality) = TextEquality::new(compiler, expr) {
+            return Self::Text(equality);
         }
         let mut each =
             |parts: Vec<Expr>| parts.into_iter().map(|part| Self::new(compiler, part)).collect();
@@ -53,6 +58,7 @@ impl Condition {
                 keep_rows(rows, |row| column.word(row).is_none() == wanted);
             }
             Self::Compare(comparison) => comparison.narrow(program, rows)?,
+            Self::Text(equality) => equality.narrow(program, rows)?,
             &Self::True(value) => {
                 program.fill(value, rows)?;
                 let column = program.column(value);

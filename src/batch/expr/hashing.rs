@@ -131,7 +131,8 @@ fn row_memory(query_memory: Context<'static>) -> Arena<'static> {
     Arena::new(query_memory, c"HllBatchScan hashing", 8 << 20)
 }
 
-/// `row_memory` is emptied after each row, since a batch can refer to gigabytes of toasted values.
+/// `row_memory` is emptied after each value that is passed by reference, since a batch can refer to
+/// gigabytes of toasted values.
 #[inline(never)]
 fn fill(
     values: &Column,
@@ -150,11 +151,15 @@ fn fill(
         if present.len() < rows.len() {
             rows.iter().for_each(|&row| nulls[usize::from(row)] = values.word(row).is_none());
         }
+        let (words, is_by_value) = (&words[..hashes.len()], ty.is_by_value());
         row_memory.run(|row_memory| {
             for row in present.iter().map(|&row| usize::from(row)) {
                 hashes[row] = hash(Datum::from_word(words[row], ty))?.cast_signed();
-                row_memory.reset();
+                if !is_by_value {
+                    row_memory.reset();
+                }
             }
+            row_memory.reset();
             Ok(())
         })
     }

@@ -1,6 +1,6 @@
 //! Evaluating an expression once for each distinct input.
 //!
-//! `region <> 'eu'` has 45 answers in a table of millions. A [`Dictionary`] numbers the distinct
+//! `region LIKE 'eu%'` has 45 answers in a table of millions. A [`Dictionary`] numbers the distinct
 //! regions, and a [`Memo`] holds the answer for each number. Expressions of the same columns share
 //! a dictionary. If few inputs repeat, the dictionary gives up and every row is evaluated.
 

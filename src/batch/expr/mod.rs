@@ -24,6 +24,7 @@ mod hashing;
 mod memo;
 mod printing;
 mod program;
+mod text_equality;
 mod timed;
 
 pub use self::compiler::{Compiler, is_own_loop};

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::{Flow, Program, Step, Value};
 use crate::batch::time::{Gauge, Reading, Span, Spans};
 use crate::pg::expr::Expr;
-use crate::pg::{self, Arena, Column, Context, Datum, Evaluator, Prepared, Row};
+use crate::pg::{self, Arena, Column, Context, Datum, Evaluator, Prepared, Row, stretch};
 
 /// The server calls that may be spent on finding spans before any span has saved one.
 const FIRST_PROBES: usize = 2048;
@@ -51,6 +51,19 @@ impl Timed {
             misses: 0,
             probes: 0,
         }
+    }
+
+    /// Gives every row of `out` the latest span's answer, if all of `rows` are in that span.
+    #[inline(never)]
+    fn fill_all(&mut self, times: &Column, rows: &[Row], out: &mut Column) -> bool {
+        let (span, words) = (self.spans.latest(), stretch(times.words(), rows));
+        let is_within = !times.has_nulls() && span.contains_all(words);
+        if is_within {
+            // SAFETY: the answers are kept until `tidy` or `forget`.
+            unsafe { out.set_all(span.answer) };
+            self.hits += rows.len();
+        }
+        is_within
     }
 
     /// Fills `out` up to the first row whose answer is not known, and returns the rows from there.
@@ -115,6 +128,11 @@ impl Timed {
 
 impl Step for Timed {
     fn fill(&mut self, program: &mut Program, mut rows: &[Row], out: &mut Column) -> Flow {
+        if rows.len() == program.selected().len()
+            && self.fill_all(program.column(self.time), rows, out)
+        {
+            return Ok(());
+        }
         let mut unknown = program.copy_of(&[]);
         let times = program.column(self.time);
         loop {

@@ -7,7 +7,7 @@
 mod tables;
 
 use self::tables::{Strings, Words};
-use crate::pg::{Column, Context, List, Row, Type};
+use crate::pg::{Column, Context, List, Row, Type, common_value, stretch};
 
 pub type Group = u32;
 
@@ -15,7 +15,7 @@ pub type Group = u32;
 ///
 /// The keys `a, b, a, c` give the groups `0, 1, 0, 2`. A next batch of `c, d` gives `2, 3`.
 pub trait Grouper {
-    /// Sets `groups[row]` for each of `rows`.
+    /// Sets `groups[row]` for each of `rows`. It can overwrite those of other rows.
     fn assign(&mut self, keys: &[&Column], rows: &[Row], groups: &mut [Group]);
 
     /// How many groups there are.
@@ -88,9 +88,14 @@ impl Grouper for Hashed<'_> {
 
 impl Table<'_> {
     fn number(&mut self, key: &Column, rows: &[Row], numbers: &mut [Group]) {
+        let is_one_key = !key.has_nulls() && common_value(stretch(key.words(), rows)).is_some();
+        let rows = if is_one_key { &rows[..1] } else { rows };
         match self {
             Self::Words(words) => words.number(key, rows, numbers),
             Self::Strings(strings) => strings.number(key, rows, numbers),
+        }
+        if is_one_key {
+            numbers.fill(numbers[usize::from(rows[0])]);
         }
     }
 }

@@ -201,6 +201,14 @@ impl<'v> Summary<'v> {
         };
         Self { words, bytes }
     }
+
+    #[inline(always)]
+    fn matches(&self, other: &Summary<'_>) -> bool {
+        (self.words[0] == other.words[0])
+            & (self.words[1] == other.words[1])
+            & (self.bytes.len() == other.bytes.len())
+            && (other.bytes.len() <= SUMMARY_BYTES || self.bytes == other.bytes)
+    }
 }
 
 #[inline(never)]
@@ -227,37 +235,43 @@ impl<'m> Strings<'m> {
     #[inline(never)]
     pub fn number(&mut self, column: &Column, rows: &[Row], numbers: &mut [Group]) {
         self.table.reserve(rows.len());
-        let mut last_long = None;
-        for &row in rows {
-            numbers[usize::from(row)] = match column.inline_varlena(row) {
-                Some(bytes) if bytes.len() <= SUMMARY_BYTES => self.find(bytes),
-                _ => self.number_any(column, row, &mut last_long),
+        let memory = *self.table.slots.allocator();
+        // Once the keys have all been seen, the first loop does the whole batch.
+        for &row in self.number_known(column, rows, numbers) {
+            numbers[usize::from(row)] = match column.get(row) {
+                Some(value) => {
+                    let new = Summary::new(value.stored());
+                    let keep = || Summary { words: new.words, bytes: memory.copy(new.bytes) };
+                    self.table.find(new.hash(), |known| known.matches(&new), keep)
+                }
+                None => self.table.find_null(Summary::new(&[])),
             };
         }
     }
 
-    /// A value that was computed once for a run of rows has the same address in all of them. So
-    /// `last` holds the address of the value before this one, and its number.
-    #[inline(always)]
-    fn number_any(&mut self, column: &Column, row: Row, last: &mut Option<(i64, Group)>) -> Group {
-        match (column.get(row), *last) {
-            (None, _) => self.table.find_null(Summary::new(&[])),
-            (Some(value), Some((address, number))) if address == value.i64() => number,
-            (Some(value), _) => last.insert((value.i64(), self.find(value.stored()))).1,
+    /// Numbers rows up to the first whose value is new or unusual, and returns the rows from there.
+    #[inline(never)]
+    fn number_known<'r>(
+        &self,
+        column: &Column,
+        rows: &'r [Row],
+        numbers: &mut [Group],
+    ) -> &'r [Row] {
+        for (done, &row) in rows.iter().enumerate() {
+            let number = match column.inline_varlena(row) {
+                Some(bytes) if bytes.len() <= SUMMARY_BYTES => {
+                    let new = Summary::new(bytes);
+                    self.table.probe(new.hash(), |known| known.matches(&new)).1
+                }
+                _ if column.is_null(row) => self.table.null,
+                _ => FREE,
+            };
+            if number == FREE {
+                return &rows[done..];
+            }
+            numbers[usize::from(row)] = number;
         }
-    }
-
-    #[inline(always)]
-    fn find(&mut self, bytes: &[u8]) -> Group {
-        let (new, memory) = (Summary::new(bytes), *self.table.slots.allocator());
-        let is_it = |known: &Summary<'_>| {
-            (known.words[0] == new.words[0])
-                & (known.words[1] == new.words[1])
-                & (known.bytes.len() == new.bytes.len())
-                && (new.bytes.len() <= SUMMARY_BYTES || known.bytes == new.bytes)
-        };
-        let keep = || Summary { words: new.words, bytes: memory.copy(bytes) };
-        self.table.find(new.hash(), is_it, keep)
+        &[]
     }
 
     pub fn value(&self, number: usize) -> Option<i64> {

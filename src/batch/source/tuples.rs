@@ -131,7 +131,8 @@ impl Tuples {
     #[inline(never)]
     unsafe fn start_alike(&mut self, rows: &[Row]) -> bool {
         const BITS: usize = std::mem::offset_of!(pg_sys::HeapTupleHeaderData, t_bits);
-        let headers = &self.rows[..];
+        // The first byte of a bitmap has the bits of eight attributes.
+        let (headers, is_wide) = (&self.rows[..], self.attributes.len() > 8);
         let (cursors, stored) =
             (&mut self.cursors[..headers.len()], &mut self.stored[..headers.len()]);
         let Some(&first) = headers.first() else { return true };
@@ -143,7 +144,10 @@ impl Tuples {
             for row in rows.iter().map(|&row| usize::from(row)) {
                 let (header, start) = (&*headers[row], headers[row].cast::<u8>().cast_const());
                 let len = usize::from(header.t_hoff);
-                let rest = start.add((BITS + 1).min(len - 8)).cast::<u64>().read().to_le();
+                let rest = match is_wide {
+                    true => start.add((BITS + 1).min(len - 8)).cast::<u64>().read().to_le(),
+                    false => 0,
+                };
                 let if_no_nulls =
                     u64::from(u32::from(header.t_infomask) & pg_sys::HEAP_HASNULL).wrapping_sub(1);
                 let bitmap = (u64::from(*start.add(BITS)) | rest << 8 | if_no_nulls) & all;

@@ -1,8 +1,10 @@
 //! The spans of time whose answers are known.
 //!
 //! Rows in time order need only the latest span. For rows in any other order, time is cut into
-//! slots that are a little shorter than a span, so that a slot overlaps at most two spans. A slot
-//! that names the wrong span only costs a miss.
+//! slots that are a little shorter than a span, so that a slot usually overlaps at most two spans.
+//! A change of the clocks makes a third, which is found by a slower search.
+
+use std::collections::BTreeMap;
 
 /// The times from `start` to just before `end`, and the datum that the expression has for them.
 #[derive(Clone, Copy, Default)]
@@ -17,6 +19,15 @@ impl Span {
     pub fn contains(&self, time: i64) -> bool {
         (self.start <= time) & (time < self.end)
     }
+
+    #[inline(always)]
+    pub fn contains_all(&self, times: &[i64]) -> bool {
+        // A time is inside if its distances from both ends are positive. These are sign bits, which
+        // every CPU can test several at a time. A span is short, so both cannot overflow.
+        let outside = |time: i64| time.wrapping_sub(self.start) | (self.end - 1).wrapping_sub(time);
+        times.last().is_some_and(|&last| self.contains(last))
+            && times.iter().fold(0, |signs, &time| signs | outside(time)) >= 0
+    }
 }
 
 #[derive(Default)]
@@ -26,13 +37,17 @@ pub struct Spans {
     slots: Vec<[u32; 2]>,
     /// A slot is 2 to this power microseconds long.
     shift: u32,
+    /// The index of each span, by its start.
+    by_start: BTreeMap<i64, u32>,
 }
 
 impl Spans {
     const SLOTS_FOR_A_SPAN: usize = 4;
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.spans[..]) + size_of_val(&self.slots[..])
+        // The nodes of a B-tree are about half full.
+        let tree = 2 * self.by_start.len() * size_of::<(i64, u32)>();
+        size_of_val(&self.spans[..]) + size_of_val(&self.slots[..]) + tree
     }
 
     /// The span that was added last, or else an empty one.
@@ -45,11 +60,18 @@ impl Spans {
         let slot = (time >> self.shift) as usize & self.slots.len().wrapping_sub(1);
         let [newer, older] = self.slots.get(slot)?.map(|index| &self.spans[index as usize]);
         let span = std::hint::select_unpredictable(newer.contains(time), newer, older);
-        span.contains(time).then_some(*span)
+        if span.contains(time) { Some(*span) } else { self.search(time) }
+    }
+
+    #[cold]
+    fn search(&self, time: i64) -> Option<Span> {
+        let (_, &index) = self.by_start.range(..=time).next_back()?;
+        Some(self.spans[index as usize]).filter(|span| span.contains(time))
     }
 
     /// Adds a span, where most are `usual_length` long.
     pub fn add(&mut self, span: Span, usual_length: i64) {
+        self.by_start.insert(span.start, self.spans.len() as u32);
         self.spans.push(span);
         let mut unlisted = self.spans.len() - 1..self.spans.len();
         if self.slots.len() < Self::SLOTS_FOR_A_SPAN * self.spans.len()

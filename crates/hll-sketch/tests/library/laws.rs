@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use hll_sketch::{Error, Sizes, Window};
+use hll_sketch::{AnyParams, AnySketch, Error, Sizes, Window};
 
 use super::*;
 
@@ -126,6 +126,32 @@ fn a_long_window_of_small_sketches_has_the_union_of_what_is_in_it() {
         if row % 37 == 0 {
             let expected = of_range(params, 0, 5 * row.saturating_sub(2999)..5 * row + 5);
             assert_eq!(window.union().unwrap(), Some(expected));
+        }
+    }
+}
+
+#[test]
+fn adding_by_index_gives_each_group_the_sketch_of_its_own_values() {
+    let mut rng = Rng::with_seed(77);
+    for round in 0..300 {
+        let params = match round % 3 {
+            0 => AnyParams::compact(Size::new(rng.i32(6..=11), 5).unwrap()).unwrap(),
+            format => random_params(&mut rng, format).into(),
+        };
+        let hashes = random_hashes(&mut rng);
+        let rows: Vec<_> = hashes.iter().map(|&hash| (rng.usize(0..3), hash)).collect();
+        let mut groups = [const { None }; 4];
+        for batch in rows.chunks(100) {
+            AnySketch::add_by_index(&mut groups, params, &Global, batch.iter().copied());
+        }
+        for (group, found) in groups.iter().enumerate() {
+            let mut expected = None;
+            for &(_, hash) in rows.iter().filter(|row| row.0 == group) {
+                expected.get_or_insert_with(|| AnySketch::new_in(params, Global)).add_hash(hash);
+            }
+            let [found, expected] =
+                [found, &expected].map(|it| it.as_ref().map(AnySketch::to_bytes));
+            assert_eq!(found, expected);
         }
     }
 }
