@@ -112,18 +112,6 @@ pub fn unpack_debian(
     Ok(fs::remove_dir_all(files)?)
 }
 
-/// An npm package, unpacked into `folder`. `name` has its version, as in `name@1.0.0`.
-pub fn unpack_npm(name: &str, folder: &Path) -> Result<()> {
-    packages::install(&packages::for_programs(&[("npm", "npm")]))?;
-    let files = scratch::folder("npm")?;
-    command!("npm", "pack", "--silent", "--cache", files.join("cache"), name)
-        .current_dir(&files)
-        .read()?;
-    command!("tar", "xf", only_entry(&files, "tgz")?, "--strip-components=1", "-C", folder)
-        .read()
-        .map(drop)
-}
-
 /// Fetches package lists of our own, which need no privileges, and gives apt's options for them.
 fn private_lists(mut options: Vec<String>) -> Result<Vec<String>> {
     let lists = scratch::folder("lists")?;

@@ -8,7 +8,7 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 
 use crate::shell::{self, Run};
-use crate::{checkout, command, downloads, packages, scratch};
+use crate::{checkout, command, conda, downloads, packages, scratch};
 
 /// A PostgreSQL that is only ever read.
 #[derive(Clone)]
@@ -17,6 +17,8 @@ pub struct Installation {
     pub major: u32,
     /// What a build for it needs to have set, if it is for another architecture.
     pub environment: Vec<(&'static str, OsString)>,
+    /// Its release, such as `18.0`, if it is conda-forge's build.
+    pub conda_release: Option<String>,
 }
 
 impl Installation {
@@ -55,6 +57,7 @@ impl Installation {
             pg_config: pg_config.into(),
             major: major.context("pg_config names no version")?,
             environment: Vec::new(),
+            conda_release: None,
         })
     }
 
@@ -108,12 +111,16 @@ impl Installation {
         let inside = |folder: &Path| root.join(folder.strip_prefix("/").unwrap_or(folder));
         let [bin, lib, share] =
             [self.folder("bindir")?, self.folder("pkglibdir")?, self.folder("sharedir")?];
-        // The server finds its folders relative to its program, so the copy keeps their paths.
-        for folder in [&bin, &lib, &share] {
-            fs::create_dir_all(inside(folder))?;
-            let entries = fs::read_dir(folder)?.filter_map(|entry| Some(entry.ok()?.path()));
-            let wanted = entries.filter(|path| path.exists() && !path.ends_with("bitcode"));
-            command!("cp", "-RL").args(wanted).arg(inside(folder)).read()?;
+        if let Some(release) = &self.conda_release {
+            conda::install_again(release, &inside(bin.parent().context("bindir is the root")?))?;
+        } else {
+            // The server finds its folders relative to its program, so the copy keeps their paths.
+            for folder in [&bin, &lib, &share] {
+                fs::create_dir_all(inside(folder))?;
+                let entries = fs::read_dir(folder)?.filter_map(|entry| Some(entry.ok()?.path()));
+                let wanted = entries.filter(|path| path.exists() && !path.ends_with("bitcode"));
+                command!("cp", "-RL").args(wanted).arg(inside(folder)).read()?;
+            }
         }
         command!("find", &root, "(", "-name", "hll.*", "-o", "-name", "hll--*", ")", "-delete")
             .read()?;

@@ -5,6 +5,7 @@
 
 pub mod arm;
 pub mod cluster;
+pub mod conda;
 pub mod downloads;
 pub mod installation;
 pub mod packages;
