@@ -7,7 +7,8 @@ use super::level::Level;
 use super::{Grouping, plan, subqueries};
 use crate::batch::{fallback, policy};
 use crate::pg::custom_scan::{Methods, private_of};
-use crate::pg::expr::Expr;
+use crate::pg::expr::{Expr, Form};
+use crate::pg::function;
 use crate::pg::list::{allocate, list_of, members};
 
 static METHODS: Methods<pg_sys::CustomPathMethods> = plan::over_children(fallback::NAME);
@@ -80,14 +81,18 @@ impl Fallback {
     }
 }
 
-/// Whether one of `level`'s relations can be in two plans. A function cannot: it would compute all
-/// its rows for each.
+/// Whether one of `level`'s relations can be in two plans.
 unsafe fn can_plan_twice(level: Level, relation: &RelOptInfo) -> bool {
     // SAFETY: the callers' promise, and each branch is a relation of the level that comes with it.
     level.entry(relation).is_some_and(|entry| unsafe {
         match entry.rtekind {
             RTEKind::RTE_RELATION => relation.fdwroutine.is_null(),
             RTEKind::RTE_VALUES | RTEKind::RTE_RESULT => true,
+            // Each plan computes all of a function's rows. For `unnest` and its like that takes little
+            // time, but a user's function could be most of the query.
+            RTEKind::RTE_FUNCTION => !Expr::new(entry.functions).any(|node| {
+                matches!(node.form(), Form::Call(called, _) if !function::is_built_in(called))
+            }),
             RTEKind::RTE_CTE => !entry.self_reference,
             // The branches of a flattened UNION ALL are relations of this level too.
             RTEKind::RTE_SUBQUERY if entry.inh => true,

@@ -46,6 +46,8 @@ fn subtotals_subplans_and_unions_retreat_too() {
         "WITH few AS MATERIALIZED (SELECT generate_series(0, 9) AS g) SELECT id % $, hll_agg(id) FROM events JOIN few USING (g) GROUP BY 1",
         "WITH kept AS MATERIALIZED (TABLE events) SELECT id % $, hll_agg(id) FROM kept GROUP BY 1",
         "SELECT id % $, hll_agg(id) FROM parts GROUP BY 1, g",
+        "SELECT id % $, hll_agg(id) FROM generate_series(1, 20000) id GROUP BY 1",
+        "SELECT id % $, hll_agg(n) FROM events, unnest(array[g]) WITH ORDINALITY u (n, place) GROUP BY 1",
         "SELECT id % $, hll_agg(id) FROM (SELECT id FROM events WHERE g > 1 UNION ALL SELECT -id FROM events WHERE g < 3) u GROUP BY 1",
         "SELECT id % $, hll_agg(id) FROM (SELECT id FROM events UNION ALL SELECT -id FROM narrow WHERE g < 3) u GROUP BY 1",
     ];
@@ -64,7 +66,9 @@ fn subtotals_subplans_and_unions_retreat_too() {
 fn where_there_is_no_retreat_the_planner_takes_no_risk() {
     let mut db = events();
     db.run("CREATE SEQUENCE calls; CREATE VIEW fenced AS SELECT *, timestamp '2024-01-01' + id * interval '1 min' AS at FROM events OFFSET 0");
+    db.run("CREATE FUNCTION numbers() RETURNS SETOF int STABLE ROWS 20000 LANGUAGE plpgsql AS 'BEGIN RETURN QUERY SELECT g FROM events; END'");
     for (rest, is_used) in [
+        ("FROM numbers() id GROUP BY id", true),
         ("FROM fenced GROUP BY g", true),
         ("FROM fenced GROUP BY id * 2", false),
         (", sum(id / 2.0) FROM fenced GROUP BY g", false),
