@@ -8,7 +8,11 @@ use std::ffi::CStr;
 use pgrx::pg_sys::{self, HeapTupleHeader};
 use pgrx::{PgTupleDesc, varlena};
 
-use crate::pg::{Column, Layout, Row};
+use crate::pg::{self, Column, Layout, Row};
+
+/// While it reads one row's header, the first pass over a batch starts fetching the row that comes
+/// this much later. Many rows are then on their way from memory at once.
+const ROWS_AHEAD: usize = 24;
 
 /// How the table stores an attribute.
 #[derive(Clone, Copy)]
@@ -131,6 +135,10 @@ impl Tuples {
     #[inline(never)]
     unsafe fn start_alike(&mut self, rows: &[Row]) -> bool {
         const BITS: usize = std::mem::offset_of!(pg_sys::HeapTupleHeaderData, t_bits);
+        // Three addresses, at most a cache line apart, cover the start of a row without a loop.
+        let first_read = std::mem::offset_of!(pg_sys::HeapTupleHeaderData, t_infomask2);
+        let last_read = self.reach().min(128) - 1;
+        let fetched = [first_read, first_read.midpoint(last_read), last_read];
         // The first byte of a bitmap has the bits of eight attributes.
         let (headers, is_wide) = (&self.rows[..], self.attributes.len() > 8);
         let (cursors, stored) =
@@ -142,6 +150,11 @@ impl Tuples {
             let all = !u64::MAX.unbounded_shl(stored_count(first) as u32);
             let mut in_all = all;
             for row in rows.iter().map(|&row| usize::from(row)) {
+                if let Some(later) = headers.get(row + ROWS_AHEAD) {
+                    fetched
+                        .iter()
+                        .for_each(|&at| pg::prefetch(later.cast::<u8>().wrapping_add(at), 1));
+                }
                 let (header, start) = (&*headers[row], headers[row].cast::<u8>().cast_const());
                 let len = usize::from(header.t_hoff);
                 let rest = match is_wide {
