@@ -29,7 +29,7 @@ pub fn suite() -> Suite {
     let named = named.map(|(name, query)| (name, unsent(query.trim_end_matches([';', '\n']))));
     let in_parallel = |query: &str| [Peer, Ours].map(|session| session.with_workers(2, query));
     let rollups = named.clone().map(|(name, query)| {
-        let serial = [Peer, Ours].map(|session| session.probe(&query));
+        let serial = [Peer, Ours].map(|session| session.probe(&query).however_slow());
         let probes = serial.into_iter().chain(in_parallel(&query));
         (name.into(), probes.chain([Peer.probe(&exact(&query)).once()]).collect())
     });

@@ -62,6 +62,8 @@ pub struct Probe {
     session: Session,
     workers: u32,
     rounds: usize,
+    /// The rounds that it gets if it turns out to be slow.
+    slow_rounds: usize,
     sql: String,
 }
 
@@ -69,6 +71,11 @@ impl Probe {
     /// For a slow query that is shown only for scale.
     pub fn once(self) -> Self {
         Self { rounds: 1, ..self }
+    }
+
+    /// For a ratio that must be as steady as can be: both its queries run in every round.
+    pub fn however_slow(self) -> Self {
+        Self { slow_rounds: ROUNDS, ..self }
     }
 }
 
@@ -78,7 +85,7 @@ impl Session {
     }
 
     pub fn with_workers(self, workers: u32, sql: &str) -> Probe {
-        Probe { session: self, workers, rounds: ROUNDS, sql: sql.into() }
+        Probe { session: self, workers, rounds: ROUNDS, slow_rounds: SLOW_ROUNDS, sql: sql.into() }
     }
 }
 
@@ -154,7 +161,7 @@ impl Servers {
         for round in 0..ROUNDS {
             progress(name, round, ROUNDS);
             for (probe, times) in probes.iter().zip(&mut times) {
-                if round >= probe.rounds || round >= SLOW_ROUNDS && times[0] > SLOW_MS {
+                if round >= probe.rounds || round >= probe.slow_rounds && times[0] > SLOW_MS {
                     continue;
                 }
                 let session = &mut self.sessions[probe.session as usize];
