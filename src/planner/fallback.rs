@@ -18,7 +18,8 @@ pub struct Fallback(*mut Path);
 
 impl Fallback {
     /// There is none unless the query's input can be planned twice, and read twice without calling
-    /// a volatile function again.
+    /// a volatile function again. One in the select list rules it out too: the server finds the
+    /// node's columns by their expressions, and would take `random(), random()` for one column.
     pub fn of(grouping: &Grouping) -> Option<Self> {
         let best = grouping.best_path().filter(|_| grouping.is_grouped())?;
         // SAFETY: these are the planner's own structures, and each tag is paired with its struct.
