@@ -133,10 +133,10 @@ fn a_long_window_of_small_sketches_has_the_union_of_what_is_in_it() {
 #[test]
 fn adding_by_index_gives_each_group_the_sketch_of_its_own_values() {
     let mut rng = Rng::with_seed(77);
-    for round in 0..300 {
+    for round in 0..300_u32 {
         let params = match round % 3 {
             0 => AnyParams::compact(Size::new(rng.i32(6..=11), 5).unwrap()).unwrap(),
-            format => random_params(&mut rng, format).into(),
+            format => random_params(&mut rng, format as u8).into(),
         };
         let hashes = random_hashes(&mut rng);
         let rows: Vec<_> = hashes.iter().map(|&hash| (rng.usize(0..3), hash)).collect();
