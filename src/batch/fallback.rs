@@ -112,6 +112,7 @@ unsafe fn largest_scan<'s>(mut node: *mut PlanState) -> Option<&'s mut Scan> {
             is_gathered |= (*node).type_ == NodeTag::T_GatherState;
             node = match (*node).type_ {
                 NodeTag::T_AggState
+                | NodeTag::T_SortState
                 | NodeTag::T_GatherState
                 | NodeTag::T_HashJoinState
                 | NodeTag::T_NestLoopState => (*node).lefttree,

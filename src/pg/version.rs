@@ -39,6 +39,25 @@ pub unsafe fn save_soft_error(context: *mut pg_sys::Node, error: &Error) -> bool
     false
 }
 
+/// Whether the planner has yet to choose between two subplans of this query level. Before
+/// PostgreSQL 14 the executor chose.
+#[allow(unused_variables, reason = "the planner chooses since PostgreSQL 14")]
+pub fn has_alternative_subplans(root: &PlannerInfo) -> bool {
+    #[cfg(not(since_14))]
+    return false;
+    #[cfg(since_14)]
+    root.hasAlternativeSubPlans
+}
+
+/// Whether this is the tag of a Memoize path, which came with PostgreSQL 14.
+#[allow(unused_variables, reason = "Memoize came with PostgreSQL 14")]
+pub fn is_memoize_path(tag: pg_sys::NodeTag) -> bool {
+    #[cfg(not(since_14))]
+    return false;
+    #[cfg(since_14)]
+    return tag == pg_sys::NodeTag::T_MemoizePath;
+}
+
 /// The type of a multirange's ranges. Multiranges came with PostgreSQL 14.
 pub fn range_of_multirange(multirange: Oid) -> Oid {
     #[cfg(not(since_14))]

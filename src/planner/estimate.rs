@@ -2,8 +2,8 @@
 //!
 //! PostgreSQL takes `date_trunc('hour', at)` or `properties->>'os'` to have as many values as its
 //! column, which would rule the scan out for the most common rollups. So we count the steps of a
-//! time from its column's range. Any other expression is guessed to have few values, but only where
-//! `fallback` can retreat from a wrong guess. These estimates are used for costs only.
+//! time from its column's range. Any other expression is guessed to have few values, since
+//! `fallback` retreats from a wrong guess. These estimates are used for costs only.
 
 use super::level::Level;
 use crate::batch::policy::{self, LOGGED_HASH_BYTES};
@@ -31,6 +31,7 @@ const LARGE_SKETCH_BYTES: f64 = 16_384.0;
 pub struct Load {
     pub rows: f64,
     pub groups: f64,
+    pub has_keys: bool,
     /// How many runs of rows the table has, such that no group is in two. A table in time order,
     /// grouped by day and region, has a run for each day.
     runs: f64,
@@ -49,7 +50,6 @@ impl Load {
         readings: &[Expr],
         rows: f64,
         full_bytes: f64,
-        may_guess: bool,
     ) -> Self {
         let (keys, aggregates) = split_outputs(outputs);
         let widths = keys.iter().map(|&key| KEY_BYTES + level.statistics(key).width.max(8.0));
@@ -69,13 +69,14 @@ impl Load {
         let count = |keys: &[Expr]| {
             let spans = keys.iter().filter_map(|&key| count_spans(level, key, readings));
             let others = keys.iter().filter(|&&key| count_spans(level, key, readings).is_none());
-            let others = count_groups(level, &others.copied().collect::<Vec<_>>(), rows, may_guess);
+            let others = count_groups(level, &others.copied().collect::<Vec<_>>(), rows);
             (spans.product::<f64>() * others).min(rows)
         };
         let runs = keys.iter().filter(|&&key| is_in_order(level, key)).map(|&key| count(&[key]));
         Self {
             rows,
             groups: count(keys),
+            has_keys: !keys.is_empty(),
             runs: runs.fold(1.0, f64::max),
             group_bytes,
             builders,
@@ -113,7 +114,7 @@ pub fn split_outputs(outputs: &[Expr]) -> (&[Expr], &[Expr]) {
     outputs.split_at(outputs.partition_point(|output| output.aggregate().is_none()))
 }
 
-pub fn count_groups(level: Level, keys: &[Expr], rows: f64, may_guess: bool) -> f64 {
+pub fn count_groups(level: Level, keys: &[Expr], rows: f64) -> f64 {
     let (mut ours, mut known, mut guess) = (1.0, Vec::new(), GUESSED_VALUES);
     for &key in keys {
         // Real statistics win, as from CREATE STATISTICS or an index on the expression.
@@ -121,12 +122,7 @@ pub fn count_groups(level: Level, keys: &[Expr], rows: f64, may_guess: bool) -> 
             known.push(key);
             continue;
         }
-        let readings = time::readings(key);
-        if readings.is_none() && !may_guess {
-            known.push(key);
-            continue;
-        }
-        let steps = readings.and_then(|readings| {
+        let steps = time::readings(key).and_then(|readings| {
             let count = |reading: &Reading| {
                 let most = if reading.repeats { GUESSED_VALUES } else { f64::INFINITY };
                 Some(count_steps(level, reading, i64::MAX)?.min(most))

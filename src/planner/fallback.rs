@@ -1,78 +1,73 @@
 //! Keeping the ordinary plan beside ours, for when the rows turn out not to share their keys.
+//!
+//! Any statistics can be stale, so a scan with keys is offered only together with that way back.
 
-use pgrx::pg_sys::{self, AggStrategy, NodeTag, Path, PlannerInfo, RTEKind, RelOptInfo};
+use std::ptr;
+
+use pgrx::pg_sys::{self, List, NodeTag, Path, Plan, PlannerInfo, RelOptInfo};
 
 use super::estimate::Load;
 use super::level::Level;
-use super::{Grouping, plan, subqueries};
+use super::{Grouping, plan, repeatable};
 use crate::batch::{fallback, policy};
+use crate::pg;
 use crate::pg::custom_scan::{Methods, private_of};
-use crate::pg::expr::{Expr, Form};
-use crate::pg::function;
-use crate::pg::list::{allocate, list_of, members};
+use crate::pg::expr::Expr;
+use crate::pg::list::{allocate, list_of};
 
-static METHODS: Methods<pg_sys::CustomPathMethods> = plan::over_children(fallback::NAME);
+static METHODS: Methods<pg_sys::CustomPathMethods> = plan::methods(fallback::NAME, make_plan);
 
-/// The planner's best path. It is a copy, because the planner frees a path that another one beats.
-pub struct Fallback(*mut Path);
+/// An ordinary plan of few rows and less than this cost reads too little for a wrong guess to matter.
+const TRIFLING_COST: f64 = 100.0;
+/// The share of the ordinary plan's cost that a child plan may take to start. The scan speeds up only
+/// what comes after that, so beyond this share it has little to gain and much to lose.
+const MOST_STARTUP_SHARE: f64 = 0.5;
 
-impl Fallback {
-    /// There is none unless the query's input can be planned twice, and read twice without calling
-    /// a volatile function again. One in the select list rules it out too: the server finds the
-    /// node's columns by their expressions, and would take `random(), random()` for one column.
-    pub fn of(grouping: &Grouping) -> Option<Self> {
-        let best = grouping.best_path().filter(|_| grouping.is_grouped())?;
-        // SAFETY: these are the planner's own structures, and each tag is paired with its struct.
-        unsafe {
-            let level = grouping.level;
-            // A planned query no longer holds the subqueries of its expressions.
-            let subplans = members::<PlannerInfo>((*(*level.root()).glob).subroots);
-            let mut queries = subplans.chain([level.root()]).filter(|root| !root.is_null());
-            let is_repeatable = level.relations().all(|relation| can_plan_twice(level, &*relation))
-                && !queries.any(|root| Expr::new((*root).parse).is_volatile());
-            match (*best).type_ {
-                _ if !is_repeatable => None,
-                NodeTag::T_AggPath => Some(Self(allocate(*best.cast::<pg_sys::AggPath>()).cast())),
-                NodeTag::T_GroupingSetsPath => {
-                    Some(Self(allocate(*best.cast::<pg_sys::GroupingSetsPath>()).cast()))
-                }
-                // Each partition is grouped apart.
-                NodeTag::T_AppendPath if (*best).pathkeys.is_null() => {
-                    Some(Self(allocate(*best.cast::<pg_sys::AppendPath>()).cast()))
-                }
-                _ => None,
-            }
-        }
+pub struct Fallback<'a> {
+    grouping: &'a Grouping,
+    /// The cost of the planner's best path, and a copy of that path if it can run after our trial.
+    cost: f64,
+    ordinary: Option<*mut Path>,
+}
+
+impl<'a> Fallback<'a> {
+    /// This must come before any path of ours is added, since the planner frees a path that is beaten.
+    pub fn of(grouping: &'a Grouping) -> Option<Self> {
+        let best = grouping.best_path()?;
+        let can_retreat =
+            repeatable::can_read_twice(grouping.level) && !repeats_volatile_output(grouping);
+        // SAFETY: it is one of the planner's paths.
+        let (cost, copy) = unsafe { ((*best).total_cost, copy_of(best)) };
+        Some(Self { grouping, cost, ordinary: copy.filter(|_| can_retreat) })
     }
 
-    /// A path that starts as `ours`, whose scan is expected to have `load`, and can retreat.
+    /// The path to offer for `ours`, whose scan is expected to have `load`. There is none if it would
+    /// need a way back and has none.
     ///
     /// # Safety
     ///
-    /// `ours` must be an Aggregate path of the grouping.
-    pub unsafe fn guard(
-        &self,
-        grouping: &Grouping,
-        ours: *mut Path,
-        load: &Load,
-    ) -> Option<*mut Path> {
+    /// `ours` must be a path of the grouping.
+    pub unsafe fn guard(&self, ours: *mut Path, load: &Load) -> Option<*mut Path> {
+        if !load.has_keys || (load.rows <= policy::FEW_ROWS && self.cost < TRIFLING_COST) {
+            return Some(ours);
+        }
+        let ordinary = self.ordinary?;
         // SAFETY: the caller's promise.
         unsafe {
-            let is_hashed =
-                (*ours.cast::<pg_sys::AggPath>()).aggstrategy == AggStrategy::AGG_HASHED;
-            (is_hashed && load.rows > policy::FEW_ROWS).then_some(())?;
             let path = Path {
                 type_: NodeTag::T_CustomPath,
                 pathtype: NodeTag::T_CustomScan,
-                parent: grouping.output,
-                parallel_safe: (*ours).parallel_safe && (*self.0).parallel_safe,
+                parent: self.grouping.output,
+                parallel_safe: (*ours).parallel_safe && (*ordinary).parallel_safe,
+                // The two plans need not give their rows in the same order.
+                pathkeys: ptr::null_mut(),
                 ..*ours
             };
             let trial_length = policy::trial_length(load.groups).min(i32::MAX as u64) as usize;
             let path = allocate(pg_sys::CustomPath {
                 path,
                 // The ordinary plan is made first, since ours changes the outputs of its subqueries.
-                custom_paths: list_of([self.0, ours]),
+                custom_paths: list_of([ordinary, ours]),
                 custom_private: private_of([trial_length]),
                 methods: &METHODS.0,
                 ..Default::default()
@@ -82,32 +77,54 @@ impl Fallback {
     }
 }
 
-/// Whether one of `level`'s relations can be in two plans.
-unsafe fn can_plan_twice(level: Level, relation: &RelOptInfo) -> bool {
-    // SAFETY: the callers' promise, and each branch is a relation of the level that comes with it.
-    level.entry(relation).is_some_and(|entry| unsafe {
-        match entry.rtekind {
-            RTEKind::RTE_RELATION => relation.fdwroutine.is_null(),
-            RTEKind::RTE_VALUES | RTEKind::RTE_RESULT => true,
-            // Each plan computes all of a function's rows. For `unnest` and its like that takes little
-            // time, but a user's function could be most of the query.
-            RTEKind::RTE_FUNCTION => !Expr::new(entry.functions).any(|node| {
-                matches!(node.form(), Form::Call(called, _) if !function::is_built_in(called))
-            }),
-            RTEKind::RTE_CTE => !entry.self_reference,
-            // The branches of a flattened UNION ALL are relations of this level too.
-            RTEKind::RTE_SUBQUERY if entry.inh => true,
-            _ => match subqueries::branches(level, relation) {
-                Some((union, branches)) => {
-                    branches.iter().all(|&branch| can_plan_twice(union, &*branch))
-                }
-                // Finishing a subquery's plan renumbers its list of partitions in place, and drops
-                // the subplans that it has not chosen.
-                None => subqueries::only_table(level, relation).is_some_and(|(inner, _)| {
-                    (*inner.root()).append_rel_list.is_null()
-                        && !(*(*inner.root()).parse).hasSubLinks
-                }),
-            },
-        }
-    })
+/// The most that a child plan of a scan with keys may cost before its first row.
+pub fn most_startup_cost(grouping: &Grouping) -> f64 {
+    let best = grouping.best_path().filter(|_| !repeatable::reads_users_function(grouping.level));
+    // SAFETY: it is one of the planner's paths.
+    best.map_or(0.0, |best| MOST_STARTUP_SHARE * unsafe { (*best).total_cost })
+}
+
+/// Whether the select list is like `random(), random()`. The server finds the node's columns by their
+/// expressions, and would take those two for one.
+fn repeats_volatile_output(grouping: &Grouping) -> bool {
+    let [outputs, _] = grouping.results();
+    // SAFETY: it is a list of expressions.
+    let mut outputs = unsafe { Expr::all_of(outputs.raw()) };
+    outputs.retain(|output| output.is_volatile());
+    (0..outputs.len()).any(|nth| outputs[..nth].iter().any(|earlier| earlier.equals(outputs[nth])))
+}
+
+/// A copy of the topmost node of one of the planner's paths for a grouping.
+unsafe fn copy_of(path: *mut Path) -> Option<*mut Path> {
+    // SAFETY: the callers pass a path, and each tag is paired with its struct.
+    unsafe {
+        Some(match (*path).type_ {
+            NodeTag::T_AggPath => allocate(*path.cast::<pg_sys::AggPath>()).cast(),
+            NodeTag::T_GroupingSetsPath => {
+                allocate(*path.cast::<pg_sys::GroupingSetsPath>()).cast()
+            }
+            // Each partition is grouped apart.
+            NodeTag::T_AppendPath => allocate(*path.cast::<pg_sys::AppendPath>()).cast(),
+            NodeTag::T_GatherPath => allocate(*path.cast::<pg_sys::GatherPath>()).cast(),
+            _ => return None,
+        })
+    }
+}
+
+unsafe extern "C-unwind" fn make_plan(
+    root: *mut PlannerInfo,
+    relation: *mut RelOptInfo,
+    path: *mut pg_sys::CustomPath,
+    targetlist: *mut List,
+    restrictions: *mut List,
+    children: *mut List,
+) -> *mut Plan {
+    // SAFETY: the planner calls this, once it has made the plans of both children.
+    unsafe {
+        pg::guard(|| {
+            repeatable::forget_partitions(Level::new(root));
+            Ok(())
+        });
+        plan::over_children(root, relation, path, targetlist, restrictions, children)
+    }
 }

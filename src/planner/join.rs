@@ -16,7 +16,7 @@ use pgrx::pg_sys::{self, JoinType, NodeTag, Path, PathTarget, RelOptInfo};
 use super::estimate::{Load, split_outputs};
 use super::request::Request;
 use super::scans::Scans;
-use super::{Grouping, cost, harmless, sources};
+use super::{Grouping, cost, harmless, repeatable, sources};
 use crate::batch::time::Reading;
 use crate::pg::expr::{Expr, list_of_exprs};
 use crate::pg::list::{allocate, members};
@@ -41,7 +41,7 @@ impl<'a> BelowJoin<'a> {
             // The join's conditions will run once for each state, and no longer for each row.
             let is_repeatable = || {
                 (*grouping.root()).placeholder_list.is_null()
-                    && !Expr::new((*grouping.root()).parse).is_volatile()
+                    && !repeatable::has_volatile_input(grouping.level)
                     && !Expr::new(grouping.query().jointree).has_subplans()
             };
             ((*grouping.input).reloptkind == pg_sys::RelOptKind::RELOPT_JOINREL && is_repeatable())

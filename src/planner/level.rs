@@ -38,6 +38,13 @@ impl Level {
         indexes.map(move |index| self.relation(index)).filter(|relation| !relation.is_null())
     }
 
+    /// The level of each subquery in FROM that was planned apart.
+    pub fn subqueries(self) -> impl Iterator<Item = Self> {
+        // SAFETY: the relations are this level's.
+        let roots = self.relations().map(|relation| unsafe { (*relation).subroot });
+        roots.filter(|root| !root.is_null()).map(Self)
+    }
+
     /// The relation's entry in the range table. A join has none.
     pub fn entry(self, relation: &RelOptInfo) -> Option<&pg_sys::RangeTblEntry> {
         // SAFETY: the relation is this level's. A join has the index 0, where the array holds null.

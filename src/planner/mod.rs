@@ -25,6 +25,7 @@ mod join;
 mod level;
 mod path;
 mod plan;
+mod repeatable;
 mod request;
 mod rewrite;
 mod scans;

@@ -5,7 +5,7 @@ use std::ptr;
 use pgrx::pg_sys::{self, AggSplit, AggStrategy, NodeTag, Path, PathTarget};
 
 use super::estimate::Load;
-use super::fallback::Fallback;
+use super::fallback::{self, Fallback};
 use super::grouping::Aggregation;
 use super::join::BelowJoin;
 use super::request::Request;
@@ -27,8 +27,8 @@ pub fn offer_scans(grouping: &Grouping) {
     if grouping.is_grouped() && unsafe { !pg_sys::enable_hashagg } {
         return;
     }
-    let fallback = Fallback::of(grouping);
-    let Some(plans) = Plans::of(grouping, fallback.is_some(), false) else { return };
+    let Some(plans) = Plans::of(grouping, false) else { return };
+    let Some(fallback) = Fallback::of(grouping) else { return };
     // A sort would suffer more than hashing does from more groups than we expect.
     let finish = plans.finish(grouping.can_hash());
     // The planner takes every ordinary state to be a full sketch, so costs alone would choose the
@@ -48,9 +48,9 @@ pub fn offer_scans(grouping: &Grouping) {
             // SAFETY: the path gives the plans' target, and `complete` makes a path of the grouping.
             unsafe {
                 let path = plans.complete(partial, is_parallel, finish);
-                let guarded =
-                    fallback.as_ref().and_then(|fallback| fallback.guard(grouping, path, &load));
-                pg_sys::add_path(grouping.output, guarded.unwrap_or(path));
+                if let Some(path) = fallback.guard(path, &load) {
+                    pg_sys::add_path(grouping.output, path);
+                }
             }
         }
     }
@@ -61,7 +61,7 @@ pub fn offer_scans(grouping: &Grouping) {
 /// It changes as little else as it can. The new path has the cost and the strategy of the planner's
 /// best one, so that a test gets the same plan around it and its rows in the same order.
 pub fn force_scan(grouping: &Grouping) {
-    let Some(plans) = Plans::of(grouping, true, true) else { return };
+    let Some(plans) = Plans::of(grouping, true) else { return };
     // SAFETY: these are the planner's paths. Ours give the plans' target.
     unsafe {
         let Some(best) = grouping.best_path() else { return };
@@ -96,9 +96,9 @@ struct Plans<'a> {
 }
 
 impl<'a> Plans<'a> {
-    fn of(grouping: &'a Grouping, can_retreat: bool, is_forced: bool) -> Option<Self> {
+    fn of(grouping: &'a Grouping, is_forced: bool) -> Option<Self> {
         let shape = Shape::of(grouping)?;
-        let subtotals = Subtotals::of(grouping, &shape, can_retreat);
+        let subtotals = Subtotals::of(grouping, &shape);
         if subtotals.is_none() && !grouping.query().groupingSets.is_null() {
             return None;
         }
@@ -124,7 +124,7 @@ impl<'a> Plans<'a> {
                 full_bytes: grouping.costs(AggSplit::AGGSPLIT_INITIAL_SERIAL).transitionSpace
                     as f64,
                 is_parallel_safe,
-                can_retreat,
+                most_startup_cost: fallback::most_startup_cost(grouping),
                 is_forced,
             };
             let (scans, below_join) = (Scans::new(request)?, BelowJoin::of(grouping, request));

@@ -15,11 +15,16 @@ use crate::pg::custom_scan::Methods;
 use crate::pg::expr::{Expr, list_of_exprs};
 use crate::pg::list::{allocate, list_of, members};
 
-pub static METHODS: Methods<pg_sys::CustomPathMethods> = Methods(pg_sys::CustomPathMethods {
-    CustomName: batch::NAME.as_ptr(),
-    PlanCustomPath: Some(make_plan),
-    ReparameterizeCustomPathByChild: None,
-});
+type MakePlan = unsafe extern "C-unwind" fn(
+    *mut PlannerInfo,
+    *mut RelOptInfo,
+    *mut pg_sys::CustomPath,
+    *mut List,
+    *mut List,
+    *mut List,
+) -> *mut Plan;
+
+pub static METHODS: Methods<pg_sys::CustomPathMethods> = methods(batch::NAME, make_plan);
 
 /// What a scan's path tells [`make_plan`].
 pub struct Notes {
@@ -111,17 +116,24 @@ unsafe extern "C-unwind" fn make_plan(
     unsafe { pg::guard(make) }
 }
 
-/// The callbacks for a path whose node, registered as `name`, reads only its children. The path's
-/// `custom_private` becomes the plan's.
-pub const fn over_children(name: &'static CStr) -> Methods<pg_sys::CustomPathMethods> {
+/// The callbacks for a path of the node that is registered as `name`.
+pub const fn methods(
+    name: &'static CStr,
+    make_plan: MakePlan,
+) -> Methods<pg_sys::CustomPathMethods> {
     Methods(pg_sys::CustomPathMethods {
         CustomName: name.as_ptr(),
-        PlanCustomPath: Some(make_plan_over_children),
+        PlanCustomPath: Some(make_plan),
         ReparameterizeCustomPathByChild: None,
     })
 }
 
-unsafe extern "C-unwind" fn make_plan_over_children(
+/// The plan of a node that reads only its children. The path's `custom_private` becomes the plan's.
+///
+/// # Safety
+///
+/// The arguments must be those that the planner passes to the callback of a path of ours.
+pub unsafe extern "C-unwind" fn over_children(
     _: *mut PlannerInfo,
     _: *mut RelOptInfo,
     path: *mut pg_sys::CustomPath,
@@ -130,7 +142,7 @@ unsafe extern "C-unwind" fn make_plan_over_children(
     children: *mut List,
 ) -> *mut Plan {
     let plan = Plan { type_: NodeTag::T_CustomScan, targetlist, ..Default::default() };
-    // SAFETY: the planner calls this, with a path that has the callbacks above.
+    // SAFETY: the caller's promise.
     unsafe {
         pg::guard(|| {
             let scan = allocate(pg_sys::CustomScan {

@@ -2,13 +2,9 @@
 
 use pgrx::pg_sys::{self, NodeTag, PathTarget, RelOptInfo};
 
-use super::estimate::split_outputs;
 use super::level::Level;
-use crate::batch::time;
-use crate::pg::aggregate::Definition;
-use crate::pg::expr::{AggregateCall, Expr};
+use crate::pg::expr::Expr;
 use crate::pg::version;
-use crate::sketch;
 
 /// What is wanted of a relation. All the pointers are the planner's own, and belong to `level`.
 #[derive(Clone, Copy)]
@@ -22,31 +18,13 @@ pub struct Request {
     /// The most that one group's states can take.
     pub full_bytes: f64,
     pub is_parallel_safe: bool,
-    /// Whether the ordinary plan can take over if there are far more groups than expected.
-    pub can_retreat: bool,
+    /// The most that a child plan may cost before its first row, since a retreat wastes that work.
+    pub most_startup_cost: f64,
     /// Whether a scan is wanted even where it would gain nothing.
     pub is_forced: bool,
 }
 
 impl Request {
-    /// Whether a scan is worth having over a child plan whose rows it must copy.
-    ///
-    /// Without groups it gains too little. With groups it gains a little, or much if a key is a step
-    /// of time, for which the server would sort. But if each row is its own group, serialising the
-    /// states of an aggregate such as `sum(numeric)` loses more than that little.
-    pub fn gains_over_child(self) -> bool {
-        // SAFETY: the target is the planner's.
-        let outputs = unsafe { Expr::all_of((*self.target).exprs) };
-        let (keys, aggregates) = split_outputs(&outputs);
-        let is_dear = |call: AggregateCall| {
-            sketch::role(call.function).is_none()
-                && Definition::of(call.function).is_some_and(|it| it.serial != pg_sys::InvalidOid)
-        };
-        let is_safe =
-            self.can_retreat || !aggregates.iter().filter_map(|call| call.aggregate()).any(is_dear);
-        keys.iter().any(|&key| is_safe || time::readings(key).is_some())
-    }
-
     /// The same in terms of one of the relation's own parts, whose columns can be in another order.
     ///
     /// # Safety

@@ -41,7 +41,7 @@ impl Scans {
     }
 
     unsafe fn within(request: Request, is_part: bool, depth: usize) -> Option<Self> {
-        let Request { level, relation, target, readings, full_bytes, can_retreat, .. } = request;
+        let Request { level, relation, target, readings, full_bytes, .. } = request;
         // SAFETY: the callers' promise, and each new request is in terms of its own relation.
         unsafe {
             let outputs = Expr::all_of((*target).exprs);
@@ -69,14 +69,8 @@ impl Scans {
                 .unwrap_or(Way::Whole);
 
             let rows = (*relation).rows.max(1.0);
-            let mut load = Load::new(
-                level,
-                &outputs,
-                &Expr::all_of(readings.raw()),
-                rows,
-                full_bytes,
-                can_retreat,
-            );
+            let mut load =
+                Load::new(level, &outputs, &Expr::all_of(readings.raw()), rows, full_bytes);
             // The planner has no statistics on the columns of a UNION ALL, only on its branches.
             match &way {
                 Way::Parts(parts) if (*relation).rtekind == pg_sys::RTEKind::RTE_SUBQUERY => {
@@ -166,13 +160,24 @@ impl Scans {
             let theirs =
                 if workers > 0 { (*relation).partial_pathlist } else { (*relation).pathlist };
             let by_pages = !theirs.is_null() && sources::can_read_pages(level, &*relation);
-            let gains = self.is_part || self.request.is_forced || self.request.gains_over_child();
-            let is_worthwhile =
-                |child: &*mut Path| sources::is_index_scan(&**child) || (!by_pages && gains);
+            let is_worthwhile = |child: &*mut Path| {
+                sources::is_index_scan(&**child) || (!by_pages && self.gains_over(&**child))
+            };
             let child =
                 sources::cheapest_child(theirs, Expr::new((*target).exprs)).filter(is_worthwhile);
             let ways = by_pages.then_some(None).into_iter().chain(child.map(Some));
             ways.map(|child| self.scan(child, workers)).min_by(|&a, &b| cost::compare(a, b))
+        }
+    }
+
+    /// Whether a scan is worth having over a child plan whose rows it must copy.
+    ///
+    /// Without keys it gains too little, unless it lets the other parts of an Append have theirs.
+    fn gains_over(&self, child: &Path) -> bool {
+        match self.load.has_keys {
+            _ if self.request.is_forced => true,
+            true => child.startup_cost <= self.request.most_startup_cost,
+            false => self.is_part,
         }
     }
 

@@ -79,11 +79,9 @@ pub unsafe fn parts(level: Level, relation: *mut RelOptInfo) -> Option<Vec<*mut 
 }
 
 fn reads_foreign_table(level: Level) -> bool {
-    // SAFETY: these are the planner's relations, and a subquery among them has been planned.
-    level.relations().any(|relation| unsafe {
-        let RelOptInfo { fdwroutine, subroot, .. } = *relation;
-        !fdwroutine.is_null() || (!subroot.is_null() && reads_foreign_table(Level::new(subroot)))
-    })
+    // SAFETY: these are the planner's relations.
+    level.relations().any(|relation| unsafe { !(*relation).fdwroutine.is_null() })
+        || level.subqueries().any(reads_foreign_table)
 }
 
 /// Whether the relation is a table that is stored as a heap, and is not sampled.

@@ -18,7 +18,8 @@ use crate::pg::version;
 /// The most arguments that `GROUPING` takes.
 const MOST_KEYS: usize = 31;
 
-static METHODS: Methods<pg_sys::CustomPathMethods> = plan::over_children(subtotals::NAME);
+static METHODS: Methods<pg_sys::CustomPathMethods> =
+    plan::methods(subtotals::NAME, plan::over_children);
 
 pub struct Subtotals {
     /// The keys as the query's output has them.
@@ -31,7 +32,7 @@ pub struct Subtotals {
 }
 
 impl Subtotals {
-    pub fn of(grouping: &Grouping, shape: &Shape, may_guess: bool) -> Option<Self> {
+    pub fn of(grouping: &Grouping, shape: &Shape) -> Option<Self> {
         let query = grouping.query();
         // SAFETY: by now the planner has made each set a list of its keys' numbers, as a call of
         // GROUPING has. The clause is the query's own.
@@ -73,7 +74,6 @@ impl Subtotals {
                 grouping.level,
                 &keys.map(|(key, _)| *key).collect::<Vec<_>>(),
                 grouping.input_rows(),
-                may_guess,
             )
         };
         let of_all = allocate(pg_sys::GroupingFunc {

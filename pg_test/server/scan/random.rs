@@ -57,6 +57,8 @@ fn make_aggregation(rng: &mut Rng, db: &mut Db, columns: &[Column]) -> String {
                 "t LEFT JOIN small ON n = i",
                 "t JOIN small ON n = i % 3 AND EXISTS (SELECT FROM small o WHERE o.n = i % 11)",
                 "t FULL JOIN small ON n = i % 5",
+                "t JOIN (SELECT n, max(label) AS label FROM small GROUP BY n) small ON n = i",
+                "t LEFT JOIN (SELECT DISTINCT * FROM small ORDER BY n LIMIT 4) small ON n = i % 6",
             ])
             .unwrap()
         }

@@ -50,6 +50,8 @@ fn subtotals_subplans_and_unions_retreat_too() {
         "SELECT id % $, hll_agg(n) FROM events, unnest(array[g]) WITH ORDINALITY u (n, place) GROUP BY 1",
         "SELECT id % $, hll_agg(id) FROM (SELECT id FROM events WHERE g > 1 UNION ALL SELECT -id FROM events WHERE g < 3) u GROUP BY 1",
         "SELECT id % $, hll_agg(id) FROM (SELECT id FROM events UNION ALL SELECT -id FROM narrow WHERE g < 3) u GROUP BY 1",
+        "SELECT id % $, hll_agg(id) FROM (SELECT id FROM parts WHERE g > 1 UNION ALL SELECT -id FROM parts WHERE g < length(current_date::text)) u GROUP BY 1",
+        "SELECT id % $, hll_agg(id) FROM (SELECT id FROM parts WHERE g NOT IN (SELECT g + 9 FROM narrow WHERE id < 9) OFFSET 0) u GROUP BY 1",
     ];
     for (query, (groups, retreats)) in
         queries.iter().flat_map(|query| [("5", false), ("99999", true)].map(|case| (query, case)))
@@ -62,22 +64,103 @@ fn subtotals_subplans_and_unions_retreat_too() {
     }
 }
 
-#[test]
-fn where_there_is_no_retreat_the_planner_takes_no_risk() {
+/// `events` and a copy whose statistics say that its unique column `stale` has nine values.
+fn with_stale_statistics() -> Db {
     let mut db = events();
-    db.run("CREATE SEQUENCE calls; CREATE VIEW fenced AS SELECT *, timestamp '2024-01-01' + id * interval '1 min' AS at FROM events OFFSET 0");
-    db.run("CREATE FUNCTION numbers() RETURNS SETOF int STABLE ROWS 20000 LANGUAGE plpgsql AS 'BEGIN RETURN QUERY SELECT g FROM events; END'");
-    for (rest, is_used) in [
-        ("FROM numbers() id GROUP BY id", true),
-        ("FROM fenced GROUP BY g", true),
-        ("FROM fenced GROUP BY id * 2", false),
-        (", sum(id / 2.0) FROM fenced GROUP BY g", false),
-        (", sum(id / 2.0) FROM fenced GROUP BY at::date", true),
-        ("FROM events WHERE (SELECT nextval('calls') + g) > 0 GROUP BY g", true),
+    db.run("CREATE TABLE docs AS SELECT id, g, id AS stale, g::money AS price, id::money AS stale_price FROM events;
+            ALTER TABLE docs ALTER stale SET (n_distinct = 9), ALTER stale_price SET (n_distinct = 9);
+            CREATE TABLE few AS SELECT n::bigint, n % 3 AS tier FROM generate_series(0, 8) n; CREATE INDEX ON few (n);
+            CREATE SEQUENCE calls; ANALYZE");
+    db
+}
+
+/// Checks that `sql` gives the ordinary plan's rows, and returns whether it ran that plan.
+fn retreats(db: &mut Db, sql: &str) -> bool {
+    both_ways(db, sql);
+    let plan = db.get(&format!("EXPLAIN (ANALYZE, VERBOSE) {sql}"));
+    assert!(plan.contains("HllFallback"), "{plan}");
+    figure(&plan, "Rows Scanned:") == 0
+}
+
+#[test]
+fn a_scan_below_a_join_retreats_without_group_by_and_beside_any_plain_subquery() {
+    let mut db = with_stale_statistics();
+    let subqueries = [
+        "TABLE few",
+        "SELECT n, max(tier) FROM few GROUP BY n HAVING count(*) > 0",
+        "SELECT DISTINCT n FROM few",
+        "TABLE few ORDER BY n DESC LIMIT 7",
+        "SELECT n, rank() OVER (PARTITION BY tier ORDER BY n) FROM few",
+        "SELECT n FROM few UNION SELECT n + 1 FROM few",
+        "SELECT generate_series(0::bigint, 8) AS n",
+        "SELECT a.n FROM few a JOIN few b USING (tier) GROUP BY 1",
+    ];
+    for subquery in subqueries {
+        for (column, is_stale) in [("g", false), ("stale", true)] {
+            let sql = format!("SELECT hll_agg(id) FROM docs JOIN ({subquery}) s ON n = {column}");
+            assert_eq!(retreats(&mut db, &sql), is_stale, "{sql}");
+        }
+    }
+}
+
+#[test]
+fn keys_that_can_only_be_sorted_retreat_and_keep_their_order() {
+    let mut db = with_stale_statistics();
+    for (key, is_stale) in [("price", false), ("stale_price", true)] {
+        let sql = format!(
+            "SELECT {key}::numeric, hll_agg(id) FROM docs GROUP BY {key} ORDER BY docs.{key} DESC"
+        );
+        assert_eq!(retreats(&mut db, &sql), is_stale, "{sql}");
+        assert!(db.rows(&sql) == db.rows(&format!("SET hll.enable_batch_scan = off; {sql}")));
+    }
+}
+
+#[test]
+fn a_volatile_function_outside_the_input_is_called_as_often_as_ever() {
+    let mut db = with_stale_statistics();
+    for (key, groups) in [("g", 10), ("stale", 20_000)] {
+        for (start, rest, calls) in [
+            ("SELECT nextval('calls') > 0,", "GROUP BY $", groups),
+            ("SELECT", "GROUP BY $ HAVING nextval('calls') > 0", groups),
+            ("SELECT", "WHERE id >= (SELECT least(nextval('calls'), 1)) GROUP BY $", 1),
+            (
+                "WITH once AS (SELECT nextval('calls') AS n) SELECT",
+                "JOIN once ON n > 0 GROUP BY $",
+                1,
+            ),
+        ] {
+            let sql = format!("{start} hll_agg(id) FROM docs {rest}").replace('$', key);
+            assert_eq!(retreats(&mut db, &sql), key == "stale", "{sql}");
+            db.run(&format!("ALTER SEQUENCE calls RESTART; {sql}"));
+            assert_eq!(db.get("SELECT last_value FROM calls"), calls.to_string(), "{sql}");
+        }
+    }
+}
+
+#[test]
+fn where_there_is_no_cheap_retreat_a_scan_has_no_keys() {
+    let mut db = with_stale_statistics();
+    db.run("CREATE FUNCTION numbers() RETURNS SETOF int STABLE LANGUAGE plpgsql AS 'BEGIN RETURN QUERY SELECT g FROM events; END'");
+    for rest in [
+        "FROM numbers() id GROUP BY id",
+        "FROM (SELECT * FROM numbers() id OFFSET 0) s GROUP BY id",
+        "FROM (TABLE events ORDER BY name OFFSET 0) s GROUP BY g",
+        "FROM events WHERE random() < 2 GROUP BY g",
+        "FROM events WHERE (SELECT nextval('calls') + g) > 0 GROUP BY g",
+        "FROM (SELECT * FROM events WHERE (SELECT nextval('calls') + g) > 0 OFFSET 0) s GROUP BY g",
+        ", nextval('calls'), nextval('calls') FROM events GROUP BY g",
+        "FROM events JOIN (SELECT n FROM few GROUP BY ROLLUP (n)) s ON n = g",
+        "FROM events JOIN (SELECT n FROM few FOR SHARE) s ON n = g",
+        "FROM events JOIN (SELECT DISTINCT n FROM few WHERE n > (SELECT min(tier) FROM few)) s ON n = g",
     ] {
         let plan = db.plan(&format!("SELECT hll_agg(id) {rest}"));
-        assert!(plan.contains(NODE) == is_used && !plan.contains("HllFallback"), "{plan}");
+        assert!(!plan.contains(NODE), "{rest}\n{plan}");
     }
+    // The trial below a join does not read the join's other side.
+    db.run("ALTER FUNCTION numbers ROWS 10");
+    assert!(retreats(&mut db, "SELECT hll_agg(id) FROM docs JOIN numbers() n ON n = stale"));
+    // Without keys there is no guess.
+    both_ways(&mut db, "SELECT hll_agg(id), random() < 2, random() < 2 FROM events");
 }
 
 #[test]
