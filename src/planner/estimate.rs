@@ -32,6 +32,8 @@ pub struct Load {
     pub rows: f64,
     pub groups: f64,
     pub has_keys: bool,
+    /// Whether a key is an expression of which nothing is known, not even that it is a step of time.
+    pub is_guess: bool,
     /// How many runs of rows the table has, such that no group is in two. A table in time order,
     /// grouped by day and region, has a run for each day.
     runs: f64,
@@ -77,6 +79,9 @@ impl Load {
             rows,
             groups: count(keys),
             has_keys: !keys.is_empty(),
+            is_guess: keys
+                .iter()
+                .any(|&key| !is_known(level, key) && time::readings(key).is_none()),
             runs: runs.fold(1.0, f64::max),
             group_bytes,
             builders,
@@ -117,8 +122,7 @@ pub fn split_outputs(outputs: &[Expr]) -> (&[Expr], &[Expr]) {
 pub fn count_groups(level: Level, keys: &[Expr], rows: f64) -> f64 {
     let (mut ours, mut known, mut guess) = (1.0, Vec::new(), GUESSED_VALUES);
     for &key in keys {
-        // Real statistics win, as from CREATE STATISTICS or an index on the expression.
-        if key.column().is_some() || !key.reads_row() || level.statistics(key).are_known {
+        if is_known(level, key) {
             known.push(key);
             continue;
         }
@@ -133,6 +137,12 @@ pub fn count_groups(level: Level, keys: &[Expr], rows: f64) -> f64 {
         ours *= values.min(level.count_groups([key], rows));
     }
     (ours * level.count_groups(known, rows)).min(level.count_groups(keys.iter().copied(), rows))
+}
+
+/// Whether the planner's own estimate for a key stands. For an expression that takes real statistics,
+/// as from CREATE STATISTICS or an index on it.
+fn is_known(level: Level, key: Expr) -> bool {
+    key.column().is_some() || !key.reads_row() || level.statistics(key).are_known
 }
 
 /// How many spans a time column has, if the scan groups it by those of `readings` that read it.

@@ -160,8 +160,12 @@ impl Scans {
             let theirs =
                 if workers > 0 { (*relation).partial_pathlist } else { (*relation).pathlist };
             let by_pages = !theirs.is_null() && sources::can_read_pages(level, &*relation);
+            // Under a Gather a child plan cannot be given a trial, which a guess needs.
+            let is_risky = workers > 0 && self.load.is_guess && !self.request.is_forced;
             let is_worthwhile = |child: &*mut Path| {
-                sources::is_index_scan(&**child) || (!by_pages && self.gains_over(&**child))
+                !is_risky
+                    && (sources::is_index_scan(&**child)
+                        || (!by_pages && self.gains_over(&**child)))
             };
             let child =
                 sources::cheapest_child(theirs, Expr::new((*target).exprs)).filter(is_worthwhile);

@@ -164,6 +164,26 @@ fn where_there_is_no_cheap_retreat_a_scan_has_no_keys() {
 }
 
 #[test]
+fn a_parallel_child_plan_has_no_trial_and_so_needs_statistics_on_an_expression() {
+    let mut db = with_stale_statistics();
+    db.run(&format!(
+        "CREATE INDEX ON docs (id); {FORCE_PARALLEL}; SET min_parallel_index_scan_size = 0;
+                     SET cpu_operator_cost = 1; SET enable_seqscan = off"
+    ));
+    for (setup, is_parallel) in
+        [("", false), ("CREATE STATISTICS sevenths ON (id % 7) FROM docs; ANALYZE docs", true)]
+    {
+        db.run(setup);
+        for rest in ["(id + tier) FROM docs JOIN few ON n = g", "(g) FROM docs"] {
+            let plan = db.plan(&format!("SELECT hll_agg{rest} WHERE id > 900 GROUP BY id % 7"));
+            let is_gathered =
+                plan.split_once("Gather").is_some_and(|(_, below)| below.contains(NODE));
+            assert_eq!(is_gathered, is_parallel, "{plan}");
+        }
+    }
+}
+
+#[test]
 fn planning_reads_no_page_and_tells_nothing_of_hidden_rows() {
     let mut db = events();
     db.run(&format!(

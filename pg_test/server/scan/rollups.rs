@@ -88,7 +88,7 @@ fn subtotals_tell_a_null_key_from_a_total_and_have_a_total_of_no_rows() {
 fn explain_names_the_source_and_lossy_pages_are_checked() {
     let mut db = events();
     db.run(&format!(
-        "CREATE TABLE t AS SELECT hashint4(i) % 1000 AS k, i, (i % 7)::text AS label, repeat('x', 200) FROM generate_series(1, 60000) i;
+        "CREATE TABLE t AS SELECT hashint4(i) % 1000 AS k, i, date '2024-01-01' + i * interval '4 s' AS at, (i % 7)::text AS label, repeat('x', 200) FROM generate_series(1, 60000) i;
          CREATE INDEX ON t (k); CREATE INDEX ON t (label); CREATE INDEX ON t USING brin (i); DELETE FROM t WHERE i % 11 = 0; ANALYZE t;
          CREATE ROLE {0}; GRANT SELECT ON t, events TO {0}; ALTER TABLE t ENABLE ROW LEVEL SECURITY;
          CREATE POLICY some_rows ON t USING (i % 5 > 0);
@@ -103,7 +103,7 @@ fn explain_names_the_source_and_lossy_pages_are_checked() {
         ] {
             db.run(&format!("{parallel}; RESET enable_bitmapscan; RESET enable_indexscan; SET enable_{scans} = off"));
             let sql = format!(
-                "SELECT i % 3, hll_agg(i), count(*) FROM t WHERE {condition} AND peek(i) GROUP BY 1"
+                "SELECT at::date, hll_agg(i), count(*) FROM t WHERE {condition} AND peek(i) GROUP BY 1"
             );
             both_ways(&mut db, &sql);
             let plan = db.analyze(&sql);
