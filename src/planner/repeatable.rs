@@ -27,10 +27,8 @@ pub fn has_volatile_input(level: Level) -> bool {
         (input.targetList, input.cteList) = (ptr::null_mut(), ptr::null_mut());
         input.havingQual = ptr::null_mut();
         let in_entry = |entry: *mut pg_sys::RangeTblEntry| {
-            let pg_sys::RangeTblEntry { securityQuals, functions, values_lists, .. } = *entry;
-            let others = [Expr::new((*entry).tablefunc), Expr::new((*entry).tablesample)];
-            let lists = [securityQuals, functions, values_lists].map(|list| Expr::new(list));
-            lists.into_iter().chain(others)
+            let content = Expr::new(version::content_of_range_table_entry(&*entry));
+            [content, Expr::new((*entry).securityQuals), Expr::new((*entry).tablesample)]
         };
         let has_subplans = members(input.rtable)
             .flat_map(in_entry)
@@ -53,7 +51,8 @@ pub fn reads_users_function(level: Level) -> bool {
         |node: Expr| matches!(node.form(), Form::Call(called, _) if !function::is_built_in(called));
     // SAFETY: these are the level's relations, and an entry's functions are a list of expressions.
     let in_relation = |relation: *mut RelOptInfo| unsafe {
-        level.entry(&*relation).is_some_and(|entry| Expr::new(entry.functions).any(is_users))
+        let entry = level.entry(&*relation).filter(|entry| entry.rtekind == RTEKind::RTE_FUNCTION);
+        entry.is_some_and(|entry| Expr::new(entry.functions).any(is_users))
     };
     level.relations().any(in_relation) || level.subqueries().any(reads_users_function)
 }
