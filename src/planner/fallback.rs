@@ -23,10 +23,12 @@ const TRIFLING_COST: f64 = 100.0;
 /// what comes after that, so beyond this share it has little to gain and much to lose.
 const MOST_STARTUP_SHARE: f64 = 0.5;
 
+/// The ordinary plan of a grouping, which the node `HllFallback` runs if the scan's trial fails.
 pub struct Fallback<'a> {
     grouping: &'a Grouping,
-    /// The cost of the planner's best path, and a copy of that path if it can run after our trial.
+    /// The total cost of the planner's best path.
     cost: f64,
+    /// A copy of that path. There is none if the query cannot be run again after a trial.
     ordinary: Option<*mut Path>,
 }
 

@@ -160,7 +160,8 @@ impl Scans {
             let theirs =
                 if workers > 0 { (*relation).partial_pathlist } else { (*relation).pathlist };
             let by_pages = !theirs.is_null() && sources::can_read_pages(level, &*relation);
-            // Under a Gather a child plan cannot be given a trial, which a guess needs.
+            // `HllFallback` checks a guess by running the scan early, and a parallel child plan cannot
+            // run before its Gather has started.
             let is_risky = workers > 0 && self.load.is_guess && !self.request.is_forced;
             let is_worthwhile = |child: &*mut Path| {
                 !is_risky
