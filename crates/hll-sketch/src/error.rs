@@ -70,6 +70,12 @@ pub enum Error {
     #[error("invalid hll value: \"{0}\" is not hexadecimal")]
     Base64(String),
 
+    /// A cell of an export is a sketch in neither of the two ways that it could be written.
+    #[error(
+        "cannot read \"{start}\" as a sketch: as hexadecimal, {as_hex}; as base64, {as_base64}"
+    )]
+    Undecodable { start: String, as_hex: String, as_base64: String },
+
     /// A union of these would count every shared element twice.
     #[error("cannot combine sketches of different hashes: {} and {}", .0.hash_name(), .1.hash_name())]
     HashMismatch(Format, Format),
@@ -99,7 +105,7 @@ pub enum Error {
     ExportSize { target: Source, size: Size },
 
     /// A question about an overlap has no set to count in, or too many sets.
-    #[error("an overlap takes 1 to 4 sets, but all_of has {all_of} and none_of has {none_of}")]
+    #[error("an overlap takes 1 to 8 sets, but all_of has {all_of} and none_of has {none_of}")]
     SetCount { all_of: usize, none_of: usize },
 }
 

@@ -60,7 +60,9 @@ impl Overlap {
             let folded = sketch.encode(SparseLimit::Smaller, |len| zeroed(len, alloc.clone()));
             let mut both = [a, b];
             both[larger] = SketchRef::parse(&folded)?;
-            return Self::of_in(both[0], both[1], alloc.clone());
+            let [in_a, in_b] =
+                [a, b].map(|own| own.tally_in(alloc.clone()).map(|tally| tally.cardinality()));
+            return Ok(Self::of_in(both[0], both[1], alloc.clone())?.within(in_a, in_b));
         }
         let count = |sketch: SketchRef<'_>| Some(sketch.tally_in(alloc.clone())?.cardinality());
         let (Some(in_a), Some(in_b)) = (count(a), count(b)) else { return Ok(Self::default()) };
@@ -114,6 +116,17 @@ impl Overlap {
             parts.swap(0, 1);
         }
         Ok(Self::from_parts(parts, in_a, in_b))
+    }
+
+    /// Keeps each part within the sets' own counts. A sketch that was folded or reduced, so that it
+    /// could be compared, can count a little higher than it did.
+    pub(crate) fn within(self, in_a: Option<f64>, in_b: Option<f64>) -> Self {
+        let [in_a, in_b] = [in_a, in_b].map(|count| count.unwrap_or(f64::INFINITY));
+        Self {
+            intersection: self.intersection.map(|both| both.min(in_a).min(in_b)),
+            difference: self.difference.map(|only_a| only_a.min(in_a)),
+            ..self
+        }
     }
 
     /// Where the size of the union is exact.

@@ -1,9 +1,8 @@
-//! The most likely sizes of the regions, by Newton's method with Levenberg's damping.
+//! The most likely sizes of few regions, by Newton's method with Levenberg's damping.
 
-use super::likelihood::{GROUPS, Likelihood, Matrix, Point, Vector};
+use super::interval::{LEAST_SIZE, Model, Peak};
+use super::likelihood::{ByGroup, ByGroupPair, GROUPS, Likelihood, Point};
 
-/// No size goes below this, which stands for zero and keeps every probability above zero.
-pub const LEAST_SIZE: f64 = 1e-3;
 /// A step divides a size by at most this. The likelihood is far from quadratic near zero.
 const MOST_SHRINKING: f64 = 16.0;
 /// The search ends once a step would gain less log-likelihood than this.
@@ -11,8 +10,15 @@ const TOLERANCE: f64 = 1e-5;
 const LEAST_DAMPING: f64 = 1e-9;
 const MOST_STEPS: usize = 200;
 
-/// Climbs from `start`. The size of the region `fixed`, if there is one, stays as it is.
-pub fn climb(likelihood: &Likelihood, start: Vector, fixed: Option<usize>) -> Point {
+impl Model for Likelihood {
+    fn climb(&mut self, start: &[f64], fixed: Option<usize>) -> Peak {
+        let start = std::array::from_fn(|region| start.get(region).copied().unwrap_or(0.0));
+        let Point { sizes, value, slope, .. } = climb(self, start, fixed);
+        Peak { sizes: sizes.into(), value, fixed_slope: fixed.map_or(0.0, |region| slope[region]) }
+    }
+}
+
+fn climb(likelihood: &Likelihood, start: ByGroup, fixed: Option<usize>) -> Point {
     let (mut here, mut damping) = (likelihood.at(start), LEAST_DAMPING);
     for _ in 0..MOST_STEPS {
         let Some(sizes) = step(likelihood, &here, fixed, damping) else {
@@ -41,11 +47,11 @@ fn step(
     here: &Point,
     fixed: Option<usize>,
     damping: f64,
-) -> Option<Vector> {
+) -> Option<ByGroup> {
     let can_move = |&region: &usize| {
         Some(region) != fixed && (here.sizes[region] > LEAST_SIZE || here.slope[region] > 0.0)
     };
-    let (mut free, mut sizes): (Vec<usize>, Vector) =
+    let (mut free, mut sizes): (Vec<usize>, ByGroup) =
         ((1..likelihood.groups).filter(can_move).collect(), here.sizes);
     loop {
         let (mut matrix, mut right) = ([[0.0; GROUPS]; GROUPS], [0.0; GROUPS]);
@@ -75,7 +81,7 @@ fn step(
 
 /// Solves the first `len` equations by Gaussian elimination. `None` unless the symmetric matrix is
 /// positive definite, in which case no pivoting is needed.
-fn solve(mut matrix: Matrix, mut right: Vector, len: usize) -> Option<Vector> {
+fn solve(mut matrix: ByGroupPair, mut right: ByGroup, len: usize) -> Option<ByGroup> {
     for pivot in 0..len {
         let above = matrix[pivot];
         (above[pivot] > 0.0).then_some(())?;

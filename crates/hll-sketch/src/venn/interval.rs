@@ -3,29 +3,40 @@
 //! The *profile* at a size is the best log-likelihood that the other regions can reach with that
 //! size. A bound is where the profile has fallen by `z² / 2` from its top, with two corrections.
 
-use super::fit::{LEAST_SIZE, climb};
-use super::likelihood::{Likelihood, Point};
 use crate::Bounds;
 
 /// In simulation, a fall this much larger keeps the coverage from dropping short for few registers.
 const MARGIN: f64 = 1.08;
 const MOST_STEPS: usize = 40;
+/// The size that stands for zero, and keeps every probability above zero.
+pub const LEAST_SIZE: f64 = 1e-3;
+
+/// A likelihood of the regions' sizes, with a way to find its top.
+pub trait Model {
+    /// Climbs from `start`. The size of the region `fixed`, if there is one, stays as it is.
+    fn climb(&mut self, start: &[f64], fixed: Option<usize>) -> Peak;
+}
+
+/// Where a climb has ended.
+pub struct Peak {
+    pub sizes: Vec<f64>,
+    /// The log-likelihood, and its derivative by the size that was fixed.
+    pub value: f64,
+    pub fixed_slope: f64,
+}
 
 /// The most likely size of `region`, and its bounds. `ceiling` is a set that contains the region.
 pub fn around_best(
-    likelihood: &Likelihood,
+    model: &mut dyn Model,
+    guess: &[f64],
     region: usize,
     ceiling: Bounds,
     z: f64,
     confidence: f64,
 ) -> Bounds {
-    let start = std::array::from_fn(|other| match (1..likelihood.groups).contains(&other) {
-        true => likelihood.guess[other].max(1.0),
-        false => 0.0,
-    });
-    let best = climb(likelihood, start, None);
+    let best = model.climb(guess, None);
     let (size, fall) = (best.sizes[region], MARGIN * z * z / 2.0);
-    let profile = Profile { likelihood, region, best: &best };
+    let mut profile = Profile { model, region, best: &best };
 
     let [below, above] =
         [(LEAST_SIZE, -1.0), (2.0 * ceiling.upper + 4.0 * fall, 1.0)].map(|(limit, side)| {
@@ -49,24 +60,23 @@ pub fn around_best(
 }
 
 struct Profile<'a> {
-    likelihood: &'a Likelihood,
+    model: &'a mut dyn Model,
     region: usize,
-    best: &'a Point,
+    best: &'a Peak,
 }
 
 impl Profile<'_> {
     /// How far towards `limit` the profile has fallen by `fall`, and how steeply it falls there.
     /// `None` if it has not fallen so far at the limit.
-    fn width(&self, limit: f64, fall: f64) -> Option<(f64, f64)> {
+    fn width(&mut self, limit: f64, fall: f64) -> Option<(f64, f64)> {
         let size = self.best.sizes[self.region];
         let (side, most) = ((limit - size).signum(), (limit - size).abs());
-        let (mut near, mut far, mut sizes) = (0.0, None, self.best.sizes);
+        let (mut near, mut far, mut sizes) = (0.0, None, self.best.sizes.clone());
         let mut width = (size.sqrt() + 1.0 + 0.01 * size).min(most);
         for _ in 0..MOST_STEPS {
             sizes[self.region] = (size + side * width).max(LEAST_SIZE);
-            let point = climb(self.likelihood, sizes, Some(self.region));
-            let (fallen, steepness) =
-                (self.best.value - point.value, -side * point.slope[self.region]);
+            let point = self.model.climb(&sizes, Some(self.region));
+            let (fallen, steepness) = (self.best.value - point.value, -side * point.fixed_slope);
             if (fallen - fall).abs() < 0.005 * fall && steepness > 0.0 {
                 return Some((width, steepness));
             }
@@ -76,7 +86,7 @@ impl Profile<'_> {
             } else {
                 far = Some(width);
             }
-            sizes = if point.value.is_finite() { point.sizes } else { self.best.sizes };
+            sizes = if point.value.is_finite() { point.sizes } else { self.best.sizes.clone() };
             // The root of the fall is nearly linear, so Newton's method on it needs few steps.
             let next = width + 2.0 * ((fall * fallen).sqrt() - fallen) / steepness;
             width = match far {

@@ -49,6 +49,7 @@ impl<A: Allocator + Clone> List<A> {
         none_of: &[AnyRef<'_>],
         params: Params,
         alloc: A,
+        pause: &mut dyn FnMut(),
     ) -> Option<Self> {
         let sorted = |sketch: &AnyRef<'_>| {
             let mut list = Vec::new_in(alloc.clone());
@@ -64,6 +65,7 @@ impl<A: Allocator + Clone> List<A> {
         for (other, is_wanted) in
             inside.map(|list| (list, true)).chain(outside.map(|list| (list, false)))
         {
+            pause();
             kept.retain(|hash| other.binary_search(hash).is_ok() == is_wanted);
             shortest = if is_wanted { shortest.min(other.len()) } else { shortest };
             total += other.len();

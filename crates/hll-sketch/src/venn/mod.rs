@@ -1,30 +1,39 @@
 //! How many values are in all of some sets, and in none of some others.
 //!
 //! Three sets cut their values into seven *regions*, as in a Venn diagram, and the question asks for
-//! the size of one. `evidence` reads what the sketches say, `likelihood` says how well given sizes
-//! of the regions explain that, `fit` finds the sizes that explain it best, and `interval` finds how
-//! far the wanted size can be from that before no explanation is good enough.
+//! the size of one. `evidence` reads what each sketch says, and `patterns` what they say together.
+//! `likelihood` says how well given sizes of the regions explain that, `fit` finds the sizes that
+//! explain it best, and `interval` finds how far the wanted size can be from that before no
+//! explanation is good enough. For over four sets, `gradient` and `lbfgs` take the place of
+//! `likelihood` and `fit`.
 //!
 //! This extends to several sets the joint estimator of Otmar Ertl, "New cardinality estimation
 //! algorithms for HyperLogLog sketches" (2017).
 
 mod evidence;
 mod fit;
+mod gradient;
 mod interval;
+mod lbfgs;
 mod likelihood;
 mod lists;
+mod patterns;
 
 use allocator_api2::alloc::Allocator;
 use allocator_api2::vec::Vec;
 
 use self::evidence::Set;
-use self::likelihood::Likelihood;
+use self::interval::Model;
+use self::lbfgs::ManySets;
+use self::likelihood::{FEW_SETS, Likelihood};
 use self::lists::List;
+use self::patterns::Patterns;
 use crate::estimate::normal_half_width;
 use crate::{AnyRef, AnySketch, Bounds, Error, Params, Result, Sizes};
 
-/// The most sets in a question. All those that are to be left out count as one.
-pub const MAX_SETS: usize = 4;
+/// The most sets in a question. All those that are to be left out count as one, and so do all the
+/// others whose sketches still list their values.
+pub const MAX_SETS: usize = 8;
 
 /// The number of values that are in every sketch of `all_of` and in none of `none_of`, with an
 /// interval that holds the true number with probability `confidence`.
@@ -52,14 +61,31 @@ pub fn overlap_in<A: Allocator + Clone>(
     confidence: f64,
     alloc: A,
 ) -> Result<Option<Bounds>> {
+    overlap_with_pauses_in(all_of, none_of, confidence, alloc, &mut || ())
+}
+
+/// [`overlap_in`], which calls `pause` every few milliseconds of its work.
+///
+/// Large sketches can take seconds. A caller that must be able to give up does so by unwinding
+/// from `pause`.
+pub fn overlap_with_pauses_in<A: Allocator + Clone>(
+    all_of: &[AnyRef<'_>],
+    none_of: &[AnyRef<'_>],
+    confidence: f64,
+    alloc: A,
+    pause: &mut dyn FnMut(),
+) -> Result<Option<Bounds>> {
     let z = normal_half_width(confidence)?;
-    let sets = all_of.len() + usize::from(!none_of.is_empty());
-    if all_of.is_empty() || sets > MAX_SETS {
+    let params = common_params(all_of.iter().chain(none_of))?;
+    if all_of.is_empty()
+        || params.is_some_and(|params| count_sets(all_of, none_of, params) > MAX_SETS)
+    {
         return Err(Error::SetCount { all_of: all_of.len(), none_of: none_of.len() });
     }
-    let params = common_params(all_of.iter().chain(none_of))?;
-    let bounds_of =
-        |sketch: &AnyRef<'_>| sketch.tally_in(alloc.clone()).map(|tally| tally.bounds(confidence));
+    let bounds_of = |sketch: &AnyRef<'_>| {
+        pause();
+        sketch.tally_in(alloc.clone()).map(|tally| tally.bounds(confidence))
+    };
     let own = all_of.iter().map(bounds_of).collect::<Option<Result<std::vec::Vec<Bounds>>>>();
     let Some(own) =
         own.filter(|_| none_of.iter().all(|sketch| sketch.kind_code() != 0)).transpose()?
@@ -71,10 +97,20 @@ pub fn overlap_in<A: Allocator + Clone>(
         return Ok(Some(smallest));
     };
 
-    let question = Question::new(all_of, none_of, params, alloc)?;
-    let Bounds { lower, estimate, upper } = question.answer(smallest, z, confidence);
+    let question = Question::new(all_of, none_of, params, alloc, pause)?;
+    let Bounds { lower, estimate, upper } = question.answer(smallest, z, confidence, pause);
     let estimate = estimate.clamp(0.0, smallest.estimate);
     Ok(Some(Bounds { lower: lower.clamp(0.0, estimate), estimate, upper: upper.max(estimate) }))
+}
+
+/// How many sets are left once the lists have been compared with each other.
+fn count_sets(all_of: &[AnyRef<'_>], none_of: &[AnyRef<'_>], params: Params) -> usize {
+    let is_list = |sketch: &AnyRef<'_>| lists::is_list(sketch, params);
+    let has_list = all_of.iter().any(is_list);
+    let has_outside = none_of.iter().any(|sketch| !(has_list && is_list(sketch)));
+    all_of.iter().filter(|sketch| !is_list(sketch)).count()
+        + usize::from(has_list)
+        + usize::from(has_outside)
 }
 
 fn by_estimate(a: &Bounds, b: &Bounds) -> std::cmp::Ordering {
@@ -118,15 +154,18 @@ impl<A: Allocator + Clone> Question<A> {
         none_of: &[AnyRef<'_>],
         params: Params,
         alloc: A,
+        pause: &mut dyn FnMut(),
     ) -> Result<Self> {
-        let list = List::of(all_of, none_of, params, alloc.clone());
+        let list = List::of(all_of, none_of, params, alloc.clone(), pause);
         let is_left = |sketch: &&AnyRef<'_>| list.is_none() || !lists::is_list(sketch, params);
         let mut inside = Vec::new_in(alloc.clone());
         for &sketch in all_of.iter().filter(is_left) {
+            pause();
             inside.push(Set::of(AnySketch::load_in(sketch, alloc.clone()), params)?);
         }
         let (mut union, excluded) = (None, none_of.iter().filter(is_left));
         for &sketch in excluded.clone().filter(|sketch| !lists::is_list(sketch, params)) {
+            pause();
             AnySketch::accumulate(&mut union, sketch, Sizes::Fold, &alloc)?;
         }
         // Lists join the union by their hashes, so that their own format and size cost it nothing.
@@ -145,7 +184,13 @@ impl<A: Allocator + Clone> Question<A> {
     }
 
     /// `smallest` is the count of the smallest set of `all_of`, with its own bounds.
-    fn answer(mut self, smallest: Bounds, z: f64, confidence: f64) -> Bounds {
+    fn answer(
+        mut self,
+        smallest: Bounds,
+        z: f64,
+        confidence: f64,
+        pause: &mut dyn FnMut(),
+    ) -> Bounds {
         // Every register of a saturated sketch is full, so any value may or may not be in its set.
         let is_saturated = |set: &Set<A>| set.count.is_infinite();
         let is_in_doubt = self.inside.iter().chain(&self.outside).any(is_saturated);
@@ -163,8 +208,13 @@ impl<A: Allocator + Clone> Question<A> {
             _ if wanted == 0 || ceiling.estimate == 0.0 => ceiling,
             1 => ceiling,
             _ => {
-                let likelihood = Likelihood::of(&sets, self.params);
-                interval::around_best(&likelihood, wanted, ceiling, z, confidence)
+                let patterns = Patterns::of(&sets, self.params, pause);
+                let guess = patterns.guess.clone();
+                let model: &mut dyn Model = match sets.len() <= FEW_SETS {
+                    true => &mut Likelihood::of(patterns),
+                    false => &mut ManySets { patterns, pause },
+                };
+                interval::around_best(model, &guess, wanted, ceiling, z, confidence)
             }
         };
         bounds.lower = if is_in_doubt { 0.0 } else { bounds.lower };

@@ -62,6 +62,97 @@ fn the_bounds_hold_the_truth_for_sets_of_every_shape() {
     }
 }
 
+/// Sets that each take this share of the same values, independently.
+fn independent(count: usize, values: f64, share: f64) -> Vec<(usize, u64)> {
+    let chance = |members: i32| share.powi(members) * (1.0 - share).powi(count as i32 - members);
+    (1..1_usize << count)
+        .map(|region| (region, (values * chance(region.count_ones() as i32)).round() as u64))
+        .collect()
+}
+
+#[test]
+fn the_bounds_of_five_and_of_eight_sets_hold_the_truth() {
+    let mut rng = Rng::with_seed(1);
+    for (count, runs) in [(5, 200), (8, 50)] {
+        let nested = (1..=count).map(|depth| ((1 << depth) - 1, 2000)).collect();
+        let disjoint = (0..count).map(|set| (1 << set, 3000)).collect();
+        for regions in [independent(count, 30_000.0, 0.7), nested, disjoint] {
+            let truth = regions
+                .iter()
+                .find(|(region, _)| *region == (1 << count) - 1)
+                .map_or(0, |found| found.1) as f64;
+            let covered =
+                [xxh3(9, 5).into(), compact(8)].into_iter().cycle().take(2 * runs).filter(
+                    |&params| {
+                        let bounds = ask(&sets(&mut rng, &vec![params; count], &regions), count)
+                            .unwrap()
+                            .unwrap();
+                        assert!(
+                            bounds.upper - bounds.lower < truth.max(400.0) * 1.5,
+                            "{bounds:?} for {truth}"
+                        );
+                        (bounds.lower..=bounds.upper).contains(&truth)
+                    },
+                );
+            let covered = covered.count();
+            assert!(
+                100 * covered >= 92 * 2 * runs,
+                "{count} sets, {truth}: {covered} of {}",
+                2 * runs
+            );
+        }
+    }
+}
+
+#[test]
+fn eight_sets_of_700_000_values_have_an_error_of_at_most_five_and_a_half_percent() {
+    const RUNS: u32 = 30;
+    let (mut rng, regions) = (Rng::with_seed(1), independent(8, 1e6, 0.7));
+    let squares = (0..RUNS).map(|_| {
+        let bounds = ask(&sets(&mut rng, &[xxh3(14, 5).into(); 8], &regions), 8).unwrap().unwrap();
+        (bounds.estimate / regions[254].1 as f64 - 1.0).powi(2)
+    });
+    let error = (squares.sum::<f64>() / f64::from(RUNS)).sqrt();
+    assert!(error <= 0.055, "{error}");
+}
+
+#[test]
+fn any_number_of_lists_is_counted_exactly_and_as_one_set() {
+    let regions = [((1 << 30) - 1, 20), ((1 << 40) - 1, 7), (1 << 3, 50), ((1 << 29) - 1, 9)];
+    let stored = sets(&mut Rng::with_seed(1), &[xxh3(11, 5).into(); 40], &regions);
+    assert_eq!(ask(&stored, 30), Ok(Some(Bounds { lower: 20.0, estimate: 20.0, upper: 20.0 })));
+    let beside_seven_large = sets(
+        &mut Rng::with_seed(1),
+        &[xxh3(11, 5).into(); 40],
+        &[(0x7f, 900), ((1 << 40) - 1, 100)],
+    );
+    let bounds = ask(&beside_seven_large, 40).unwrap().unwrap();
+    assert!(bounds.lower > 85.0 && bounds.upper == 100.0, "{bounds:?}");
+}
+
+#[test]
+fn no_part_of_two_sets_is_above_a_sets_own_count() {
+    let mut rng = Rng::with_seed(1);
+    for round in 0..600 {
+        let params = match round % 2 {
+            0 => [compact(rng.i32(6..=9)), xxh3(rng.i32(6..=9), 5).into()],
+            _ => [10, 12].map(|log2m| {
+                Params::v2(Size::new(log2m, 6).unwrap(), HashFunction::BigQueryInteger).into()
+            }),
+        };
+        let regions = [1, 2, 3].map(|region| (region, rng.u64(0..2) * rng.u64(0..900)));
+        let mut stored = sets(&mut rng, &params, &regions);
+        rng.shuffle(&mut stored);
+        let [a, b] = [0, 1].map(|set| AnyRef::parse(&stored[set]).unwrap());
+        let [in_a, in_b] = [a, b].map(|set| set.tally_in(Global).unwrap().cardinality());
+        let overlap = a.overlap_in(b, Global).unwrap();
+        assert!(
+            overlap.intersection <= Some(in_a.min(in_b)) && overlap.difference <= Some(in_a),
+            "{overlap:?} {in_a} {in_b}"
+        );
+    }
+}
+
 #[test]
 fn small_sets_are_exact_in_every_format_and_at_mixed_sizes() {
     let regions = [(1, 5), (2, 6), (3, 7), (4, 8), (7, 9), (11, 10), (15, 11)];
@@ -78,8 +169,9 @@ fn small_sets_are_exact_in_every_format_and_at_mixed_sizes() {
 #[test]
 fn any_sketches_give_a_sane_answer_whatever_their_order() {
     let mut rng = Rng::with_seed(2);
-    for _ in 0..1500 {
-        let (count, hash) = (rng.usize(1..=4), rng.usize(..=HashFunction::ALL.len()));
+    for round in 0..1700 {
+        let most = if round < 1500 { 4 } else { 8 };
+        let (count, hash) = (rng.usize(most - 3..=most), rng.usize(..=HashFunction::ALL.len()));
         let params = (0..count).map(|_| match (hash, random_params(&mut rng, 1)) {
             (0, format_1) => format_1.into(),
             (1, _) if rng.bool() => compact(rng.i32(6..=11)),
@@ -87,7 +179,7 @@ fn any_sketches_give_a_sane_answer_whatever_their_order() {
         });
         let params: Vec<AnyParams> = params.collect();
         let regions: Vec<_> =
-            (0..rng.u32(0..7)).map(|_| (rng.usize(1..16), 1 << rng.u32(0..14))).collect();
+            (0..rng.u32(0..7)).map(|_| (rng.usize(1..1 << most), 1 << rng.u32(0..14))).collect();
         let (mut stored, inside) = (sets(&mut rng, &params, &regions), rng.usize(1..=count));
         let bounds = ask(&stored, inside).unwrap().unwrap();
         let count_of =
@@ -106,9 +198,23 @@ fn mixed_hashes_and_too_many_sets_are_refused_and_an_undefined_sketch_has_no_ans
     let params = [xxh3(9, 5).into(), Params::v1(9, 5, -1, 1).unwrap().into()];
     let stored = sets(&mut Rng::with_seed(1), &params, &[(3, 9)]);
     assert!(matches!(ask(&stored, 1), Err(Error::HashMismatch(..))));
-    let six = vec![stored[1].clone(); 6];
-    assert_eq!(ask(&six, 4), Err(Error::SetCount { all_of: 4, none_of: 2 }));
-    assert_eq!(ask(&six, 0), Err(Error::SetCount { all_of: 0, none_of: 6 }));
-    assert_eq!(ask(&six, 3).unwrap().unwrap().upper, 0.0);
+    let ten = sets(&mut Rng::with_seed(1), &[params[1]; 10], &[(0x3ff, 900)]);
+    assert_eq!(ask(&ten, 8), Err(Error::SetCount { all_of: 8, none_of: 2 }));
+    assert_eq!(ask(&ten, 0), Err(Error::SetCount { all_of: 0, none_of: 10 }));
+    assert_eq!(ask(&ten, 7).unwrap().unwrap().estimate, 0.0);
     assert_eq!(ask(&[stored[1].clone(), hex("108b7f")], 1), Ok(None));
+}
+
+#[test]
+fn pauses_come_in_step_with_the_registers_and_change_no_digit() {
+    let pauses = [16, 20].map(|log2m| {
+        let params = AnyParams::from(Params::v1(log2m, 5, 0, 0).unwrap());
+        let stored = sets(&mut Rng::with_seed(1), &[params; 2], &[(1, 9000), (2, 9000), (3, 9000)]);
+        let views: Vec<_> = stored.iter().map(|bytes| AnyRef::parse(bytes).unwrap()).collect();
+        let mut pauses = 0;
+        let answer = venn::overlap_with_pauses_in(&views, &[], 0.95, Global, &mut || pauses += 1);
+        assert_eq!(answer.unwrap(), ask(&stored, 2).unwrap());
+        pauses
+    });
+    assert!(pauses[0] >= 4 && pauses[1] >= pauses[0] + 60, "{pauses:?}");
 }
