@@ -4,6 +4,8 @@
 //! each thing that the sketch would hold. When the last value with a register's rank leaves, the
 //! register falls to the next rank that still has one. No step depends on the window's length.
 
+#[allow(unsafe_code)]
+mod aligned;
 mod counts;
 
 use allocator_api2::alloc::Allocator;
