@@ -184,9 +184,13 @@ impl<'a> AnyRef<'a> {
                 let (in_a, in_b) = (count(*self), count(other));
                 Ok(Overlap::from_parts([in_a, in_b, 0.0], in_a, in_b))
             }
-            _ => self.with_reduced(alloc.clone(), |a| {
-                other.with_reduced(alloc.clone(), |b| Overlap::of_in(a, b, alloc.clone()))
-            }),
+            (Self::Registers(a), AnyRef::Registers(b)) => Overlap::of_in(a, b, alloc),
+            _ => {
+                let reduced = self.with_reduced(alloc.clone(), |a| {
+                    other.with_reduced(alloc.clone(), |b| Overlap::of_in(a, b, alloc.clone()))
+                })?;
+                Ok(reduced.within(Some(count(*self)), Some(count(other))))
+            }
         }
     }
 }
@@ -305,6 +309,15 @@ impl<A: Allocator + Clone> AnySketch<A> {
         }
     }
 
+    /// [`AnyRef::parse`] and then [`AnySketch::merge`], but faster for short lists.
+    #[inline(never)]
+    pub fn merge_stored(&mut self, stored: &[u8], sizes: Sizes) -> Result<()> {
+        match either!(self, sketch => sketch.try_add_list(stored)) {
+            true => Ok(()),
+            false => self.merge(AnyRef::parse(stored)?, sizes),
+        }
+    }
+
     /// Adds a stored sketch to a running union, which the first sketch starts.
     pub fn accumulate<'u>(
         union: &'u mut Option<Self>,
@@ -377,6 +390,13 @@ impl<A: Allocator + Clone> AnySketch<A> {
             Self::Compact(sketch) => sketch.reduce().tally(),
         };
         tally.map(|tally| tally.estimate(estimator))
+    }
+
+    /// The content as it lies in memory, unless the sketch is still a list. The layout may change from
+    /// release to release, but sketches that have the same parameters and the same bytes here have
+    /// the same stored form. Comparing them is far quicker than encoding.
+    pub fn unpacked(&self) -> Option<&[u8]> {
+        either!(self, sketch => sketch.unpacked())
     }
 
     /// The stored form.

@@ -2,13 +2,15 @@
 
 /// A member of a sorted list in which, of those that share a key, only the largest is kept.
 pub(crate) trait Entry: Copy + Ord {
-    fn same_key(self, other: Self) -> bool;
+    /// A larger entry never has a smaller key.
+    fn key(self) -> i64;
 }
 
 /// A format-1 hash. The specification orders them as signed integers.
 impl Entry for i64 {
-    fn same_key(self, other: Self) -> bool {
-        self == other
+    #[inline(always)]
+    fn key(self) -> i64 {
+        self
     }
 }
 
@@ -21,18 +23,26 @@ impl Token {
     pub const PREFIX_BITS: u32 = 26;
     pub const MAX_ZEROS: u32 = 64 - Self::PREFIX_BITS;
 
+    #[inline(always)]
+    pub fn from_be_bytes(word: [u8; 4]) -> Self {
+        Self(u32::from_be_bytes(word))
+    }
+
+    #[inline(always)]
     pub fn prefix(self) -> u32 {
         self.0 >> 6
     }
 
+    #[inline(always)]
     pub fn zeros(self) -> u32 {
         self.0 & 63
     }
 }
 
 impl Entry for Token {
-    fn same_key(self, other: Self) -> bool {
-        self.prefix() == other.prefix()
+    #[inline(always)]
+    fn key(self) -> i64 {
+        self.prefix().into()
     }
 }
 
@@ -58,25 +68,36 @@ impl Register {
 }
 
 impl Entry for Register {
-    fn same_key(self, other: Self) -> bool {
-        self.index() == other.index()
+    #[inline(always)]
+    fn key(self) -> i64 {
+        self.index() as i64
     }
 }
 
 /// The registers of a byte-per-register array that are not zero, in index order.
 pub(crate) fn nonzero(values: &[u8]) -> impl Iterator<Item = Register> {
-    const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
-    // Eight at a time, since a branch on each register is mispredicted in a half-empty array.
-    values.chunks(8).enumerate().flat_map(|(group, chunk)| {
-        let word = match <[u8; 8]>::try_from(chunk) {
-            Ok(whole) => u64::from_le_bytes(whole),
-            Err(_) => chunk.iter().rfold(0, |word, &byte| word << 8 | u64::from(byte)),
-        };
-        let mut flags = (((word & LOW_BITS) + LOW_BITS) | word) & !LOW_BITS;
+    // 64 at a time, since a branch on each register is mispredicted in a half-empty array.
+    values.chunks(64).enumerate().flat_map(|(group, chunk)| {
+        let mut flags = nonzero_flags(chunk);
         std::iter::from_fn(move || {
-            let offset = (flags != 0).then(|| flags.trailing_zeros() as usize / 8)?;
+            let offset = (flags != 0).then(|| flags.trailing_zeros() as usize)?;
             flags &= flags - 1;
-            Some(Register::new(group * 8 + offset, (word >> (8 * offset)) as u8))
+            Some(Register::new(group * 64 + offset, chunk[offset]))
         })
+    })
+}
+
+/// A bit for each of up to 64 bytes, from the lowest, which is set if the byte is not zero.
+#[inline(always)]
+pub(crate) fn nonzero_flags(bytes: &[u8]) -> u64 {
+    const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
+    /// Multiplying by this brings the top bit of each byte into the top byte.
+    const GATHER: u64 = 0x0002_0408_1020_4081;
+    let (words, rest) = bytes.as_chunks::<8>();
+    let of_rest = rest.iter().rfold(0, |flags, &byte| flags << 1 | u64::from(byte != 0));
+    words.iter().rfold(of_rest, |flags, word| {
+        let word = u64::from_le_bytes(*word);
+        let tops = (((word & LOW_BITS) + LOW_BITS) | word) & !LOW_BITS;
+        flags << 8 | tops.wrapping_mul(GATHER) >> 56
     })
 }

@@ -29,6 +29,7 @@ pub mod compact;
 mod entry;
 mod error;
 mod estimate;
+pub mod export;
 pub mod hash;
 mod info;
 mod interop;

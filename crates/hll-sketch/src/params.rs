@@ -219,6 +219,7 @@ impl Params {
     }
 
     /// The most hashes or tokens that a sketch holds before it turns to registers.
+    #[inline]
     pub fn exact_limit(self) -> usize {
         match self.format {
             Format::V1 { threshold, .. } => threshold.count(self.size),

@@ -97,6 +97,41 @@ impl Params {
         Register::new(hash as usize & (size.registers() - 1), rank.min(size.register_max()))
     }
 
+    /// The rank of [`Params::register_for`] for a loop, with all that does not depend on the hash worked
+    /// out.
+    #[inline(always)]
+    pub(crate) fn ranks(self) -> impl Fn(u64) -> u8 + Copy {
+        let shown = self.shown_ranks();
+        move |hash| shown(hash).unwrap_or_else(|| self.rare_rank(hash))
+    }
+
+    /// The same for tokens. A prefix nearly always shows the rank without the token's count of zeros.
+    #[inline(always)]
+    pub(crate) fn token_ranks(self, tokenizer: Tokenizer) -> impl Fn(Token) -> u8 + Copy {
+        let shown = self.shown_ranks();
+        move |token| {
+            shown(token.prefix().into()).unwrap_or_else(|| self.rare_rank(tokenizer.hash(token)))
+        }
+    }
+
+    /// The rank that the low bits of a hash show, unless those that count are all zero.
+    #[inline(always)]
+    fn shown_ranks(self) -> impl Fn(u64) -> Option<u8> + Copy {
+        // With this bit set, no count of zeros gives a rank above the top one.
+        let ceiling: u64 = 1_u64.unbounded_shl(u32::from(self.top_rank()) - 1);
+        let start: u8 = self.rank_start();
+        move |low_bits| {
+            let rest = low_bits >> start;
+            (rest != 0).then(|| (rest | ceiling).trailing_zeros() as u8 + 1)
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn rare_rank(self, hash: u64) -> u8 {
+        self.register_for(hash).value()
+    }
+
     /// What the hash behind a non-zero register of a larger sketch would have set in this one.
     ///
     /// The index bits that are dropped become the lowest bits of the rank's part of the hash, unless

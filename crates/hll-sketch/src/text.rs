@@ -5,7 +5,7 @@ use allocator_api2::vec::Vec;
 
 use crate::{Error, Result, SketchRef, Source};
 
-const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+pub(crate) const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// Decodes hexadecimal, or PostgreSQL's `bytea` escape format.
 ///
@@ -43,9 +43,7 @@ pub fn decode_in<A: Allocator>(text: &[u8], alloc: A) -> Result<Vec<u8, A>> {
         | [b'x' | b'X', b'\'', digits @ .., b'\''] => decode_hex(digits, alloc),
         _ if only(u8::is_ascii_hexdigit) => decode_hex(trimmed, alloc),
         _ if only(|c| c.is_ascii_alphanumeric() || b"+/=-_".contains(c)) => {
-            let ellipsis = if trimmed.len() > 24 { "..." } else { "" };
-            let start = trimmed[..trimmed.len().min(24)].escape_ascii();
-            Err(Error::Base64(format!("{start}{ellipsis}")))
+            Err(Error::Base64(start_of(trimmed)))
         }
         // White space is data in this format, so it is not trimmed.
         _ => decode_escapes(text, alloc),
@@ -56,6 +54,13 @@ pub fn decode_in<A: Allocator>(text: &[u8], alloc: A) -> Result<Vec<u8, A>> {
 pub fn to_hex(bytes: &[u8]) -> String {
     let digit = |nibble: u8| char::from(b"0123456789abcdef"[usize::from(nibble)]);
     bytes.iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]).collect()
+}
+
+/// The first few characters, for a message.
+pub(crate) fn start_of(text: &[u8]) -> String {
+    const SHOWN: usize = 24;
+    let ellipsis = if text.len() > SHOWN { "..." } else { "" };
+    format!("{}{ellipsis}", text[..text.len().min(SHOWN)].escape_ascii())
 }
 
 /// Whether this is what a text-format `COPY` makes of `\x118b7f`: the byte 0x11, and then `8b7f`.
@@ -72,7 +77,7 @@ fn was_unescaped(first: u8, rest: &[u8]) -> bool {
 }
 
 /// With the bytes of a no-break space, in UTF-8 or Latin-1, which comes with text from web pages.
-fn is_space(c: u8) -> bool {
+pub(crate) fn is_space(c: u8) -> bool {
     c.is_ascii_whitespace() || matches!(c, 0xc2 | 0xa0)
 }
 

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::entry::{Register, Token};
-use crate::{Format, HashFunction, Params, Result, Size, Source, Threshold, bits};
+use crate::{Format, HashFunction, Params, Result, Size, Source, Threshold, bits, kernels};
 
 pub(crate) const HEADER_LEN: usize = 3;
 
@@ -63,6 +63,14 @@ impl<'a> SketchRef<'a> {
     #[inline]
     pub fn parse(bytes: &'a [u8]) -> Result<Self> {
         Self::check(bytes).map_err(|fault| Source::Native.fault(fault))
+    }
+
+    /// [`SketchRef::parse`], if `bytes` are a valid list of hashes or tokens with these parameters.
+    #[inline(always)]
+    pub(crate) fn list_of(params: Params, bytes: &'a [u8]) -> Option<Self> {
+        let kind = if params.format.version() == 1 { Kind::Explicit } else { Kind::Tokens };
+        let sketch = Self { params, kind, body: bytes.strip_prefix(&header(params, kind))? };
+        (sketch.has_valid_length() && sketch.has_valid_elements()).then_some(sketch)
     }
 
     /// The sketch's parameters.
@@ -144,39 +152,75 @@ impl<'a> SketchRef<'a> {
             Format::V2(hash.ok_or_else(|| format!("hash number {options} is not known"))?)
         };
         let sketch = Self { params: Params { size, format }, kind, body };
-        sketch.check_length()?;
-        sketch.check_elements()?;
+        if !sketch.has_valid_length() {
+            return Err(sketch.length_fault());
+        }
+        if !sketch.has_valid_elements() {
+            sketch.check_elements()?;
+        }
         Ok(sketch)
     }
 
-    #[inline]
-    fn check_length(&self) -> std::result::Result<(), String> {
+    #[inline(always)]
+    fn has_valid_length(&self) -> bool {
         let (size, len) = (self.params.size, self.body.len());
         let field = size.field_bits() as usize;
-        let rule = match self.kind {
-            Kind::Undefined | Kind::Empty if len != 0 => {
-                "an EMPTY or UNDEFINED sketch has no body".into()
-            }
-            Kind::Explicit if len % 8 != 0 || len / 8 > Threshold::MAX => {
-                format!("an EXPLICIT body is up to {} hashes of 8 bytes", Threshold::MAX)
-            }
-            Kind::Tokens if len % 4 != 0 || len == 0 || len / 4 > self.params.exact_limit() => {
-                format!("a TOKENS body is 1 to {} tokens of 4 bytes", self.params.exact_limit())
-            }
-            Kind::Sparse
-                if len * 8 % field >= 8 || len > (size.registers() * field).div_ceil(8) =>
-            {
-                format!("a SPARSE body is up to {} fields of {field} bits", size.registers())
-            }
-            Kind::Full if len != size.packed_len() => {
-                format!("a FULL body of {size} is {} bytes", size.packed_len())
-            }
-            _ => return Ok(()),
-        };
-        Err(format!("{rule}, but this body's length is {len}"))
+        match self.kind {
+            Kind::Undefined | Kind::Empty => len == 0,
+            Kind::Explicit => len % 8 == 0 && len / 8 <= Threshold::MAX,
+            Kind::Tokens => len % 4 == 0 && (1..=self.params.exact_limit()).contains(&(len / 4)),
+            Kind::Sparse => len * 8 % field < 8 && len <= (size.registers() * field).div_ceil(8),
+            Kind::Full => len == size.packed_len(),
+        }
     }
 
-    #[inline]
+    #[cold]
+    fn length_fault(&self) -> String {
+        let size = self.params.size;
+        let rule = match self.kind {
+            Kind::Undefined | Kind::Empty => "an EMPTY or UNDEFINED sketch has no body".into(),
+            Kind::Explicit => {
+                format!("an EXPLICIT body is up to {} hashes of 8 bytes", Threshold::MAX)
+            }
+            Kind::Tokens => {
+                format!("a TOKENS body is 1 to {} tokens of 4 bytes", self.params.exact_limit())
+            }
+            Kind::Sparse => format!(
+                "a SPARSE body is up to {} fields of {} bits",
+                size.registers(),
+                size.field_bits()
+            ),
+            Kind::Full => format!("a FULL body of {size} is {} bytes", size.packed_len()),
+        };
+        format!("{rule}, but this body's length is {}", self.body.len())
+    }
+
+    /// Whether [`SketchRef::check_elements`] would find no fault. With no branch for each element, the
+    /// compiler can check several at once.
+    #[inline(always)]
+    fn has_valid_elements(&self) -> bool {
+        match self.kind {
+            Kind::Explicit => {
+                let words = self.body.as_chunks::<8>().0;
+                all_pairs(words, |last, next| i64::from_be_bytes(last) < i64::from_be_bytes(next))
+            }
+            Kind::Tokens => {
+                let (tokenizer, words) = (self.params.tokenizer(), self.body.as_chunks::<4>().0);
+                let is_valid = |token: Token| {
+                    (token.prefix() >> tokenizer.prefix_bits == 0)
+                        & (token.zeros() <= tokenizer.most_zeros(token.prefix()))
+                };
+                is_valid(Token::from_be_bytes(words[0]))
+                    & all_pairs(words, |last, next| {
+                        let [last, next] = [last, next].map(Token::from_be_bytes);
+                        is_valid(next) & (last.prefix() < next.prefix())
+                    })
+            }
+            _ => true,
+        }
+    }
+
+    #[cold]
     fn check_elements(&self) -> std::result::Result<(), String> {
         if !self.hashes().is_sorted_by(|a, b| a < b) {
             return Err("the EXPLICIT hashes are repeated or out of order".into());
@@ -198,7 +242,37 @@ impl<'a> SketchRef<'a> {
     }
 }
 
+/// Whether `holds` is true of each word and the next.
+///
+/// This takes eight pairs at a time, which the compiler turns into vectors. The last eight may
+/// overlap those before them, so that no pairs are left to take one by one.
+#[inline(always)]
+pub(crate) fn all_pairs<W: Copy>(words: &[W], holds: impl Fn(W, W) -> bool) -> bool {
+    let all_in = |run: &[W]| {
+        let mut all = true;
+        for next in 1..run.len() {
+            all &= holds(run[next - 1], run[next]);
+        }
+        all
+    };
+    let Some(last) = words.last_chunk::<9>() else { return all_in(words) };
+    kernels::with_best_instructions(
+        #[inline(always)]
+        || {
+            let mut rest = words;
+            while let Some(run) = rest.first_chunk::<9>() {
+                if !all_in(run) {
+                    return false;
+                }
+                rest = &rest[8..];
+            }
+            all_in(last)
+        },
+    )
+}
+
 /// The three bytes that [`SketchRef::parse`] reads first.
+#[inline(always)]
 pub(crate) fn header(params: Params, kind: Kind) -> [u8; HEADER_LEN] {
     let options = match params.format {
         Format::V1 { threshold, sparse } => u8::from(sparse) << 6 | threshold.cutoff(),

@@ -16,7 +16,7 @@ use allocator_api2::alloc::{Allocator, Global};
 use allocator_api2::vec::Vec;
 
 use crate::sketch::zeroed;
-use crate::{AnyRef, AnySketch, Result, Sizes, Sketch, SparseLimit};
+use crate::{AnyRef, AnySketch, Result, Sizes, Sketch};
 
 /// The bytes that `front` may spend on runs that are longer than its sketches' sizes justify.
 const SPARE_BYTES: usize = 1 << 20;
@@ -73,7 +73,7 @@ impl<A: Allocator + Clone> Window<A> {
     /// Adds a stored sketch as the newest.
     pub fn push(&mut self, stored: &[u8]) -> Result<()> {
         let alloc = self.back.allocator().clone();
-        AnySketch::accumulate(&mut self.back_union, AnyRef::parse(stored)?, self.sizes, &alloc)?;
+        add_to(&mut self.back_union, stored, self.sizes, &alloc)?;
         let mut copy = zeroed(stored.len(), alloc);
         copy.copy_from_slice(stored);
         self.back.push(copy);
@@ -106,22 +106,21 @@ impl<A: Allocator + Clone> Window<A> {
                     let Some(left) = spare.checked_sub(below.stored.len()) else { break };
                     spare = left;
                 }
-                let add = |union: &mut Option<AnySketch<A>>, stored: &[u8]| {
-                    AnySketch::accumulate(union, AnyRef::parse(stored)?, self.sizes, &alloc)
-                        .map(drop)
-                };
                 if union.is_none() && last.is_some() {
                     union = last.take();
                 } else {
-                    add(&mut union, &below.stored)?;
+                    add_to(&mut union, &below.stored, self.sizes, &alloc)?;
                 }
                 if run.start == self.front.len() {
-                    add(&mut union, &run.stored)?;
+                    add_to(&mut union, &run.stored, self.sizes, &alloc)?;
                 }
                 if let Some(union) = &mut union {
                     union.settle();
-                    run.stored =
-                        union.encode(SparseLimit::Smaller, |len| zeroed(len, alloc.clone()));
+                    let reserve = |len| zeroed(len, alloc.clone());
+                    run.stored = match union {
+                        AnySketch::Registers(union) => union.encode_loosely(reserve),
+                        AnySketch::Compact(union) => union.encode(reserve),
+                    };
                 }
                 run.start = below.start;
             }
@@ -147,10 +146,22 @@ impl<A: Allocator + Clone> Window<A> {
         }
         let mut older = &self.front[..];
         while let Some(run) = older.last() {
-            let stored = AnyRef::parse(&run.stored)?;
-            AnySketch::accumulate(&mut union, stored, self.sizes, self.back.allocator())?;
+            add_to(&mut union, &run.stored, self.sizes, self.back.allocator())?;
             older = &older[..run.start];
         }
         Ok(union)
+    }
+}
+
+/// Adds a stored sketch to a running union, which the first sketch starts.
+fn add_to<A: Allocator + Clone>(
+    union: &mut Option<AnySketch<A>>,
+    stored: &[u8],
+    sizes: Sizes,
+    alloc: &A,
+) -> Result<()> {
+    match union {
+        Some(union) => union.merge_stored(stored, sizes),
+        None => AnySketch::accumulate(union, AnyRef::parse(stored)?, sizes, alloc).map(drop),
     }
 }

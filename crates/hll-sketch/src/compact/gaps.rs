@@ -30,14 +30,13 @@ pub fn span(list: &[u8]) -> usize {
 /// first cell beyond it ends the work. Returns the rest of the list and its `at`, for the next bitmap.
 #[inline(always)]
 pub fn mark<'a>(list: &'a [u8], mut at: usize, first: usize, bits: &mut [u8]) -> (&'a [u8], usize) {
-    static MASKS: [u8; 8] = [1, 2, 4, 8, 16, 32, 64, 128];
     for (done, &byte) in list.iter().enumerate() {
         let next = at + step(byte);
         let cell = (next - 1).wrapping_sub(first);
         match bits.get_mut(cell / 8) {
-            Some(bits) if byte != SKIP => *bits |= MASKS[cell % 8],
+            Some(bits) => *bits |= u8::from(byte != SKIP) << (cell % 8),
             None if next > first => return (&list[done..], at),
-            _ => {}
+            None => {}
         }
         at = next;
     }
@@ -50,13 +49,43 @@ pub fn write<A: Allocator>(words: impl Iterator<Item = u64>, list: &mut Vec<u8, 
     for (index, mut word) in words.enumerate() {
         while word != 0 {
             let cell = 64 * index + word.trailing_zeros() as usize;
-            let mut gap = cell - next;
-            while gap >= usize::from(SKIP) {
-                list.push(SKIP);
-                gap -= usize::from(SKIP);
-            }
-            list.push(gap as u8);
+            push_gap(cell - next, list);
             (next, word) = (cell + 1, word & (word - 1));
         }
+    }
+}
+
+#[inline(always)]
+pub fn push_gap<A: Allocator>(mut gap: usize, list: &mut Vec<u8, A>) {
+    while gap >= usize::from(SKIP) {
+        list.push(SKIP);
+        gap -= usize::from(SKIP);
+    }
+    list.push(gap as u8);
+}
+
+/// A place in a list: how many bytes come before it, and how many cells those cover.
+#[derive(Clone, Copy, Default)]
+pub struct Place {
+    pub bytes: usize,
+    pub cells: usize,
+}
+
+impl Place {
+    /// The place after the next cell that the list names, which is thus number `cells - 1`.
+    #[inline]
+    pub fn next(self, list: &[u8]) -> Option<Self> {
+        let skips = list[self.bytes..].iter().position(|&byte| byte != SKIP)?;
+        let cells = self.cells + skips * step(SKIP) + step(list[self.bytes + skips]);
+        Some(Self { bytes: self.bytes + skips + 1, cells })
+    }
+
+    /// The place after the last cell that the list names before `cell`, looking on from this one.
+    #[inline]
+    pub fn before(mut self, cell: usize, list: &[u8]) -> Self {
+        while let Some(next) = self.next(list).filter(|next| next.cells <= cell) {
+            self = next;
+        }
+        self
     }
 }

@@ -29,6 +29,7 @@
 //! # Ok::<(), hll_sketch::Error>(())
 //! ```
 
+mod edit;
 mod estimate;
 mod gaps;
 mod overlap;
@@ -58,13 +59,14 @@ pub const LOG2M: RangeInclusive<u8> = 6..=20;
 struct Kept(Token);
 
 impl Entry for Kept {
-    fn same_key(self, other: Self) -> bool {
-        self == other
+    #[inline(always)]
+    fn key(self) -> i64 {
+        self.0.0.into()
     }
 }
 
 #[derive(Clone, Debug)]
-enum Store<A: Allocator> {
+enum CompactStore<A: Allocator> {
     Tokens(Buffer<Kept, A>),
     Planes(Planes<A>),
 }
@@ -73,7 +75,7 @@ enum Store<A: Allocator> {
 #[derive(Clone, Debug)]
 pub struct Compact<A: Allocator = Global> {
     size: Size,
-    store: Store<A>,
+    store: CompactStore<A>,
 }
 
 /// The parameters of the format-2 sketch that one of this size reduces to.
@@ -108,7 +110,7 @@ impl<A: Allocator + Clone> Compact<A> {
     }
 
     pub(crate) fn empty(size: Size, alloc: A) -> Self {
-        Self { size, store: Store::Tokens(Buffer::new_in(alloc)) }
+        Self { size, store: CompactStore::Tokens(Buffer::new_in(alloc)) }
     }
 
     /// A copy of a stored sketch that takes all its memory from `alloc`.
@@ -125,8 +127,8 @@ impl<A: Allocator + Clone> Compact<A> {
 
     pub(crate) fn allocator(&self) -> A {
         match &self.store {
-            Store::Tokens(list) => list.allocator().clone(),
-            Store::Planes(planes) => planes.allocator().clone(),
+            CompactStore::Tokens(list) => list.allocator().clone(),
+            CompactStore::Planes(planes) => planes.allocator().clone(),
         }
     }
 
@@ -139,8 +141,10 @@ impl<A: Allocator + Clone> Compact<A> {
     #[inline(always)]
     pub fn add_hash(&mut self, hash: u64) {
         match &mut self.store {
-            Store::Planes(planes) => planes.set(reduced_params(self.size).register_for(hash)),
-            Store::Tokens(_) => self.add_token(hash),
+            CompactStore::Planes(planes) => {
+                planes.set(reduced_params(self.size).register_for(hash))
+            }
+            CompactStore::Tokens(_) => self.add_token(hash),
         }
     }
 
@@ -149,8 +153,10 @@ impl<A: Allocator + Clone> Compact<A> {
     pub fn add_hashes(&mut self, hashes: impl IntoIterator<Item = u64>) {
         let (params, mut hashes) = (self.params(), hashes.into_iter());
         loop {
-            if let Store::Planes(planes) = &mut self.store {
-                return planes.set_all(hashes.map(|hash| params.register_for(hash)));
+            if let CompactStore::Planes(planes) = &mut self.store {
+                let (rank_of, mask) = (params.ranks(), self.size.registers() - 1);
+                return planes
+                    .set_each(hashes.map(move |hash| (hash as usize & mask, rank_of(hash))));
             }
             let Some(hash) = hashes.next() else { return };
             self.add_token(hash);
@@ -160,7 +166,7 @@ impl<A: Allocator + Clone> Compact<A> {
     #[inline(never)]
     fn add_token(&mut self, hash: u64) {
         let (token, limit) = (Kept(Tokenizer::USUAL.token(hash)), self.params().exact_limit());
-        let Store::Tokens(list) = &mut self.store else { return };
+        let CompactStore::Tokens(list) = &mut self.store else { return };
         if !list.push(token, |all| count_prefixes(all.iter().map(|kept| kept.0)) > limit) {
             self.planes();
             self.add_hash(hash);
@@ -169,19 +175,24 @@ impl<A: Allocator + Clone> Compact<A> {
 
     /// The sketch's planes. If it still has tokens, they are turned into planes first.
     fn planes(&mut self) -> &mut Planes<A> {
-        if let Store::Tokens(list) = &self.store {
+        if let CompactStore::Tokens(list) = &self.store {
             let (mut planes, params) = (Planes::new_in(self.size, self.allocator()), self.params());
             planes.set_all(
                 list.entries()
                     .iter()
                     .map(|kept| params.register_for(Tokenizer::USUAL.hash(kept.0))),
             );
-            self.store = Store::Planes(planes);
+            self.store = CompactStore::Planes(planes);
         }
         match &mut self.store {
-            Store::Planes(planes) => planes,
-            Store::Tokens(_) => unreachable!("the tokens have just become planes"),
+            CompactStore::Planes(planes) => planes,
+            CompactStore::Tokens(_) => unreachable!("the tokens have just become planes"),
         }
+    }
+
+    /// The planes' bitmaps, once the sketch has grown to have them.
+    pub(crate) fn unpacked(&self) -> Option<&[u8]> {
+        if let CompactStore::Planes(planes) = &self.store { Some(planes.bytes()) } else { None }
     }
 
     /// Every cell that is set.
@@ -191,10 +202,11 @@ impl<A: Allocator + Clone> Compact<A> {
 
     /// Finishes the work that adding put off. It only saves time: it never changes an answer.
     pub fn settle(&mut self) {
-        if let Store::Tokens(list) = &mut self.store {
+        if let CompactStore::Tokens(list) = &mut self.store {
             list.settle();
-            if count_prefixes(list.entries().iter().map(|kept| kept.0))
-                > self.params().exact_limit()
+            let limit = reduced_params(self.size).exact_limit();
+            if list.entries().len() > limit
+                && count_prefixes(list.entries().iter().map(|kept| kept.0)) > limit
             {
                 self.planes();
             }
@@ -202,9 +214,9 @@ impl<A: Allocator + Clone> Compact<A> {
     }
 
     /// Runs `read` on the sketch, or on a settled copy of it.
-    fn with_settled<T>(&self, read: impl FnOnce(&Store<A>) -> T) -> T {
+    fn with_settled<T>(&self, read: impl FnOnce(&CompactStore<A>) -> T) -> T {
         match &self.store {
-            Store::Tokens(list)
+            CompactStore::Tokens(list)
                 if !list.is_settled() || list.entries().len() > self.params().exact_limit() =>
             {
                 let mut copy = self.clone();
@@ -233,11 +245,20 @@ impl<A: Allocator + Clone> Compact<A> {
         self.shrink(self.size.meet(other.size));
         let params = self.params();
         match &other.store {
-            Store::Tokens(list) => {
-                self.add_hashes(list.entries().iter().map(|kept| Tokenizer::USUAL.hash(kept.0)))
+            CompactStore::Tokens(list) => {
+                if let CompactStore::Tokens(ours) = &mut self.store
+                    && list.is_settled()
+                    && ours.merge_sorted(list.entries(), |kept| kept)
+                {
+                    self.settle();
+                } else {
+                    self.add_hashes(
+                        list.entries().iter().map(|kept| Tokenizer::USUAL.hash(kept.0)),
+                    );
+                }
             }
-            Store::Planes(theirs) if other.size == self.size => self.planes().unite(theirs),
-            Store::Planes(theirs) => {
+            CompactStore::Planes(theirs) if other.size == self.size => self.planes().unite(theirs),
+            CompactStore::Planes(theirs) => {
                 self.planes().set_all(theirs.cells().map(|cell| params.fold(cell, other.size)))
             }
         }
@@ -248,10 +269,36 @@ impl<A: Allocator + Clone> Compact<A> {
     #[inline]
     fn absorb(&mut self, other: CompactRef<'_>) {
         match other.body() {
-            Body::Tokens(_) => {
-                self.add_hashes(other.tokens().map(|token| Tokenizer::USUAL.hash(token)))
-            }
+            Body::Tokens(body) => self.absorb_tokens(body.as_chunks().0),
             Body::Planes(stored) => self.planes().merge(stored),
+        }
+    }
+
+    /// Adds `stored` if it is a valid list of this sketch's size, and returns whether it was.
+    #[inline(always)]
+    pub(crate) fn try_add_list(&mut self, stored: &[u8]) -> bool {
+        let Some(words) = stored::tokens_of(self.size, stored) else { return false };
+        self.absorb_tokens(words);
+        true
+    }
+
+    #[inline(always)]
+    fn absorb_tokens(&mut self, words: &[[u8; 4]]) {
+        let (params, tokens) = (self.params(), words.iter().copied().map(Token::from_be_bytes));
+        match &mut self.store {
+            CompactStore::Planes(planes) => {
+                let (rank_of, mask) =
+                    (params.token_ranks(Tokenizer::USUAL), self.size.registers() - 1);
+                planes.set_each(
+                    tokens.map(move |token| (token.prefix() as usize & mask, rank_of(token))),
+                );
+            }
+            CompactStore::Tokens(list) => {
+                match list.merge_sorted(words, |word| Kept(Token::from_be_bytes(word))) {
+                    true => self.settle(),
+                    false => self.add_hashes(tokens.map(|token| Tokenizer::USUAL.hash(token))),
+                }
+            }
         }
     }
 
@@ -260,7 +307,7 @@ impl<A: Allocator + Clone> Compact<A> {
     /// Tokens can take any size that the format has. Planes can only become fewer or shorter.
     pub fn resize(&mut self, size: Size) -> Result<()> {
         self.settle();
-        if matches!(self.store, Store::Planes(_)) && self.size.meet(size) != size {
+        if matches!(self.store, CompactStore::Planes(_)) && self.size.meet(size) != size {
             return Err(Error::CannotGrow { from: self.size, to: size });
         }
         self.shrink(check_size(size)?);
@@ -269,20 +316,22 @@ impl<A: Allocator + Clone> Compact<A> {
 
     fn shrink(&mut self, size: Size) {
         let from = std::mem::replace(&mut self.size, size);
-        if let Store::Planes(old) = &self.store
+        if let CompactStore::Planes(old) = &self.store
             && from != size
         {
             let (mut planes, params) = (Planes::new_in(size, self.allocator()), self.params());
             planes.set_all(old.cells().map(|cell| params.fold(cell, from)));
-            self.store = Store::Planes(planes);
+            self.store = CompactStore::Planes(planes);
         }
     }
 
     /// The format-2 sketch of the same values. There is no way back.
     pub fn reduce(&self) -> Sketch<A> {
         match &self.store {
-            Store::Planes(planes) => Sketch::from_registers(self.params(), planes.registers()),
-            Store::Tokens(list) => {
+            CompactStore::Planes(planes) => {
+                Sketch::from_registers(self.params(), planes.registers())
+            }
+            CompactStore::Tokens(list) => {
                 let mut sketch = Sketch::new_in(self.params(), self.allocator());
                 sketch.add_hashes(list.entries().iter().map(|kept| Tokenizer::USUAL.hash(kept.0)));
                 sketch
@@ -293,10 +342,10 @@ impl<A: Allocator + Clone> Compact<A> {
     /// What the estimator needs to know.
     pub fn tally(&self) -> CompactTally {
         self.with_settled(|store| match store {
-            Store::Tokens(list) => {
+            CompactStore::Tokens(list) => {
                 CompactTally::of_tokens(count_prefixes(list.entries().iter().map(|kept| kept.0)))
             }
-            Store::Planes(planes) => CompactTally::of_planes(self.params(), planes.counts()),
+            CompactStore::Planes(planes) => CompactTally::of_planes(self.params(), planes.counts()),
         })
     }
 
@@ -313,10 +362,10 @@ impl<A: Allocator + Clone> Compact<A> {
     /// The stored form, in the buffer of exactly the given length that `reserve` returns.
     pub fn encode<B: AsMut<[u8]>>(&self, reserve: impl FnOnce(usize) -> B) -> B {
         self.with_settled(|store| match store {
-            Store::Tokens(list) => {
+            CompactStore::Tokens(list) => {
                 stored::write_tokens(self.size, list.entries().iter().map(|kept| kept.0), reserve)
             }
-            Store::Planes(planes) => stored::write_planes(self.size, planes, reserve),
+            CompactStore::Planes(planes) => stored::write_planes(self.size, planes, reserve),
         })
     }
 }

@@ -4,9 +4,9 @@ use allocator_api2::alloc::Allocator;
 use allocator_api2::vec::Vec;
 
 use super::gaps;
-use crate::Size;
 use crate::entry::Register;
 use crate::sketch::zeroed;
+use crate::{Size, kernels};
 
 /// Room for the ranks 1 to 65 − log2m, from index 0.
 pub const RANKS: usize = 60;
@@ -80,18 +80,28 @@ impl<A: Allocator + Clone> Planes<A> {
         self.bits[cell / 8] |= 1 << (cell % 8);
     }
 
-    /// [`Planes::set`] for each offer. The inner loop runs until an offer needs a new plane.
-    #[inline]
-    pub fn set_all(&mut self, mut offers: impl Iterator<Item = Register>) {
-        loop {
-            let (bits, log2m) = (&mut self.bits[..], self.log2m);
-            let beyond = offers.find(|offer| {
-                let cell = usize::from(offer.value() - 1) << log2m | offer.index();
-                bits.get_mut(cell / 8).map(|byte| *byte |= 1 << (cell % 8)).is_none()
-            });
-            let Some(offer) = beyond else { return };
-            self.set(offer);
-        }
+    /// [`Planes::set`] for each offer.
+    pub fn set_all(&mut self, offers: impl Iterator<Item = Register>) {
+        self.set_each(offers.map(|offer| (offer.index(), offer.value())));
+    }
+
+    /// The same for pairs of an index and a rank. The inner loop runs until one needs a new plane.
+    #[inline(always)]
+    pub fn set_each(&mut self, mut offers: impl Iterator<Item = (usize, u8)>) {
+        kernels::with_best_instructions(
+            #[inline(always)]
+            move || loop {
+                let (bits, log2m) = (&mut self.bits[..], self.log2m);
+                let cell = loop {
+                    let Some((index, rank)) = offers.next() else { return };
+                    let cell = usize::from(rank - 1) << log2m | index;
+                    let Some(byte) = bits.get_mut(cell / 8) else { break cell };
+                    *byte |= 1 << (cell % 8);
+                };
+                self.grow(cell + 1);
+                self.bits[cell / 8] |= 1 << (cell % 8);
+            },
+        );
     }
 
     /// The cells that are set, lowest rank first.
@@ -130,9 +140,14 @@ impl<A: Allocator + Clone> Planes<A> {
     /// How many cells of each plane are set.
     pub fn counts(&self) -> [u32; RANKS] {
         let mut counts = [0; RANKS];
-        for (count, plane) in counts.iter_mut().zip(self.bits.chunks(self.plane_len())) {
-            *count = words(plane).map(u64::count_ones).sum();
-        }
+        kernels::with_best_instructions(
+            #[inline(always)]
+            || {
+                for (count, plane) in counts.iter_mut().zip(self.bits.chunks(self.plane_len())) {
+                    *count = words(plane).map(u64::count_ones).sum();
+                }
+            },
+        );
         counts
     }
 
@@ -143,6 +158,14 @@ impl<A: Allocator + Clone> Planes<A> {
 
     /// Adds stored planes of the same size.
     pub fn merge(&mut self, stored: StoredPlanes<'_>) {
+        kernels::with_best_instructions(
+            #[inline(always)]
+            || self.merge_parts(stored),
+        );
+    }
+
+    #[inline(always)]
+    fn merge_parts(&mut self, stored: StoredPlanes<'_>) {
         let (len, full) = (self.plane_len(), usize::from(self.full));
         let (raw_start, tail_start) = (stored.filled * len, stored.filled * len + stored.raw.len());
         self.reach(8 * tail_start + stored.tail_span);
@@ -171,6 +194,7 @@ impl<A: Allocator + Clone> Planes<A> {
 
     /// Sets every cell of the first `filled` planes but the holes, which are listed from the last of
     /// them down. It does a piece of a plane at a time, and so needs no memory.
+    #[inline(always)]
     fn merge_holes(&mut self, mut holes: &[u8], filled: usize) {
         const PIECE: usize = 256;
         let (len, mut at, mut first) = (self.plane_len(), 0, 0);

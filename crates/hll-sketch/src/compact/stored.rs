@@ -7,7 +7,7 @@ use super::planes::{Planes, StoredPlanes, words};
 use super::{Compact, LOG2M, count_prefixes, gaps, reduced_params};
 use crate::entry::Token;
 use crate::sketch::zeroed;
-use crate::view::HEADER_LEN;
+use crate::view::{HEADER_LEN, all_pairs};
 use crate::{HashFunction, Params, Result, Size, Source};
 
 const EMPTY: u8 = 0x31;
@@ -18,7 +18,7 @@ const PLANES: u8 = 0x35;
 const PLANES_HEADER_LEN: usize = 5;
 /// A plane is stored as a list of its clear cells, or of its set ones, if at most one cell in this
 /// many is such.
-const RARE: u32 = 16;
+pub(super) const RARE: u32 = 16;
 
 /// A stored format-3 sketch that is safe to read, but has been neither copied nor unpacked.
 #[derive(Clone, Copy, Debug)]
@@ -121,6 +121,7 @@ impl<'a> CompactRef<'a> {
         let mut sketch = Self { size, bytes, tail_span: 0 };
         match tag {
             PLANES => sketch.tail_span = check_planes(size, body)?,
+            TOKENS if tokens_of(size, bytes).is_some() => {}
             TOKENS => sketch.check_tokens(body.len())?,
             _ if body.is_empty() => {}
             _ => {
@@ -133,6 +134,7 @@ impl<'a> CompactRef<'a> {
         Ok(sketch)
     }
 
+    #[cold]
     fn check_tokens(&self, len: usize) -> std::result::Result<(), String> {
         let (limit, prefixes) = (self.params().exact_limit(), count_prefixes(self.tokens()));
         if !len.is_multiple_of(4) || !(1..=limit).contains(&prefixes) {
@@ -148,6 +150,29 @@ impl<'a> CompactRef<'a> {
             None => Ok(()),
         }
     }
+}
+
+/// The tokens in `bytes`, if they are a TOKENS sketch of this size in which
+/// [`CompactRef::check_tokens`] is sure to find no fault.
+#[inline(always)]
+pub(super) fn tokens_of(size: Size, bytes: &[u8]) -> Option<&[[u8; 4]]> {
+    let (words @ [first, ..], []) = bytes.strip_prefix(&header(TOKENS, size))?.as_chunks::<4>()
+    else {
+        return None;
+    };
+    let is_valid = |token: Token| token.zeros() <= Token::MAX_ZEROS;
+    let are_plain = words.len() <= reduced_params(size).exact_limit()
+        && is_valid(Token::from_be_bytes(*first))
+        && all_pairs(words, |last, next| {
+            let [last, next] = [last, next].map(Token::from_be_bytes);
+            is_valid(next) & (last < next)
+        });
+    are_plain.then_some(words)
+}
+
+#[inline(always)]
+fn header(tag: u8, size: Size) -> [u8; HEADER_LEN] {
+    [tag, (size.regwidth - 1) << 5 | size.log2m, HashFunction::Xxh3 as u8]
 }
 
 /// The parts of a PLANES body, if it is long enough for them. `tail_span` is left at 0.
@@ -197,8 +222,8 @@ fn write<B: AsMut<[u8]>>(
     fill: impl FnOnce(&mut [u8]),
 ) -> B {
     let mut out = reserve(HEADER_LEN + len);
-    let (header, body) = out.as_mut().split_at_mut(HEADER_LEN);
-    header.copy_from_slice(&[tag, (size.regwidth - 1) << 5 | size.log2m, HashFunction::Xxh3 as u8]);
+    let (head, body) = out.as_mut().split_at_mut(HEADER_LEN);
+    head.copy_from_slice(&header(tag, size));
     fill(body);
     out
 }
@@ -238,12 +263,24 @@ pub(super) fn write_planes<A: Allocator + Clone, B: AsMut<[u8]>>(
     let holes = lists.len();
     gaps::write(words(high), &mut lists);
 
+    let (holes, tail) = lists.split_at(holes);
+    write_parts(size, filled, [&[holes], &[raw], &[tail]], reserve)
+}
+
+/// Writes a PLANES sketch whose holes, raw planes and tail are each given in pieces.
+pub(super) fn write_parts<B: AsMut<[u8]>>(
+    size: Size,
+    filled: usize,
+    parts: [&[&[u8]]; 3],
+    reserve: impl FnOnce(usize) -> B,
+) -> B {
+    let [holes, raw, tail] =
+        parts.map(|pieces| pieces.iter().map(|piece| piece.len()).sum::<usize>());
     let [_, a, b, c] = (holes as u32).to_be_bytes();
-    write(PLANES, size, PLANES_HEADER_LEN + raw.len() + lists.len(), reserve, |mut body| {
-        for part in
-            [&[filled as u8, last_raw as u8, a, b, c], &lists[..holes], raw, &lists[holes..]]
-        {
-            body.split_off_mut(..part.len()).unwrap_or_default().copy_from_slice(part);
+    let header = [filled as u8, (filled + 8 * raw / size.registers()) as u8, a, b, c];
+    write(PLANES, size, PLANES_HEADER_LEN + holes + raw + tail, reserve, |mut body| {
+        for piece in [&header[..]].iter().chain(parts.into_iter().flatten()) {
+            body.split_off_mut(..piece.len()).unwrap_or_default().copy_from_slice(piece);
         }
     })
 }

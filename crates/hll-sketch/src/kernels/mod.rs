@@ -61,6 +61,33 @@ static CHOSEN: LazyLock<Kernels> = LazyLock::new(|| {
     available().find(is_allowed).expect("the portable version is always allowed")
 });
 
+/// Runs `body` as compiled for this CPU's generation, provided that it can be inlined.
+///
+/// The x86-64 CPUs that have AVX2 also shift by a variable in one instruction, and not in three. That
+/// matters to the loops over lists, which are too irregular to have kernels.
+#[inline(always)]
+pub(crate) fn with_best_instructions<T>(body: impl FnOnce() -> T) -> T {
+    #[cfg(target_arch = "x86_64")]
+    {
+        static IS_RECENT: LazyLock<bool> = LazyLock::new(|| {
+            CHOSEN.vector_bits == 256
+                && is_x86_feature_detected!("bmi1")
+                && is_x86_feature_detected!("bmi2")
+                && is_x86_feature_detected!("movbe")
+                && is_x86_feature_detected!("popcnt")
+        });
+        #[target_feature(enable = "avx2,bmi1,bmi2,movbe,popcnt")]
+        fn recent<T>(body: impl FnOnce() -> T) -> T {
+            body()
+        }
+        if *IS_RECENT {
+            // SAFETY: the CPU has those instructions.
+            return unsafe { recent(body) };
+        }
+    }
+    body()
+}
+
 /// Raises each of `registers` to its field in `packed`.
 ///
 /// # Panics

@@ -3,8 +3,9 @@
 use allocator_api2::alloc::Allocator;
 
 use super::{Sketch, Store};
+use crate::entry::{self, Register};
 use crate::view::{HEADER_LEN, header};
-use crate::{Format, Kind, bits, kernels};
+use crate::{Format, Kind, Size, bits, kernels};
 
 /// When format 1 stores registers as SPARSE. Format 2 always takes the smaller form.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -29,8 +30,27 @@ impl<A: Allocator + Clone> Sketch<A> {
         reserve: impl FnOnce(usize) -> B,
     ) -> B {
         let sketch = self.settled();
-        let (size, store) = (self.params.size, &sketch.store);
-        let (kind, body_len) = sketch.layout(limit);
+        sketch.write(sketch.layout(limit), reserve)
+    }
+
+    /// A form that is quicker to write and to merge than the stored one, and up to four times as long.
+    /// It is only for reading back, since it has FULL where the stored form may have SPARSE.
+    pub(crate) fn encode_loosely<B: AsMut<[u8]>>(&self, reserve: impl FnOnce(usize) -> B) -> B {
+        let (sketch, full_len) = (self.settled(), self.params.size.packed_len());
+        let layout = match sketch.layout(SparseLimit::Smaller) {
+            (Kind::Sparse, len) if 4 * len >= full_len => (Kind::Full, full_len),
+            layout => layout,
+        };
+        sketch.write(layout, reserve)
+    }
+
+    /// Writes a settled sketch as this kind, with a body of this length.
+    fn write<B: AsMut<[u8]>>(
+        &self,
+        (kind, body_len): (Kind, usize),
+        reserve: impl FnOnce(usize) -> B,
+    ) -> B {
+        let (size, store) = (self.params.size, &self.store);
         let mut out = reserve(HEADER_LEN + body_len);
         let (head, body) = out.as_mut().split_at_mut(HEADER_LEN);
         head.copy_from_slice(&header(self.params, kind));
@@ -38,15 +58,15 @@ impl<A: Allocator + Clone> Sketch<A> {
             Store::Undefined | Store::Empty => {}
             Store::Hashes(list) => write_words(list.entries(), body, i64::to_be_bytes),
             Store::Tokens(list) => write_words(list.entries(), body, |token| token.0.to_be_bytes()),
-            _ if kind == Kind::Sparse => {
-                let fields = Self::nonzero_registers(store).map(|register| {
-                    (register.index() as u32) << size.regwidth | u32::from(register.value())
-                });
-                bits::write(fields, size.field_bits(), body);
+            Store::Sparse(list) if kind == Kind::Sparse => {
+                write_fields(list.entries(), &[], size, body)
+            }
+            Store::Dense(registers) if kind == Kind::Sparse => {
+                write_fields(&[], registers, size, body)
             }
             Store::Dense(registers) => kernels::pack(registers, body, size.regwidth),
             Store::Sparse(_) => {
-                let registers = sketch.into_owned().into_registers();
+                let registers = self.clone().into_registers();
                 kernels::pack(registers.as_deref().unwrap_or_default(), body, size.regwidth);
             }
         }
@@ -78,12 +98,40 @@ impl<A: Allocator + Clone> Sketch<A> {
     }
 }
 
+/// Writes the body of a SPARSE sketch, from a list of registers or from an array of them.
+fn write_fields(list: &[Register], array: &[u8], size: Size, out: &mut [u8]) {
+    let field = move |index: usize, value: u8| (index as u32) << size.regwidth | u32::from(value);
+    kernels::with_best_instructions(
+        #[inline(always)]
+        move || {
+            let mut writer = bits::Writer::new(out, size.field_bits());
+            for register in list {
+                writer.push(field(register.index(), register.value()));
+            }
+            for (group, chunk) in array.chunks(64).enumerate() {
+                let mut flags = entry::nonzero_flags(chunk);
+                while flags != 0 {
+                    let offset = flags.trailing_zeros() as usize;
+                    writer.push(field(64 * group + offset, chunk[offset]));
+                    flags &= flags - 1;
+                }
+            }
+            writer.finish();
+        },
+    );
+}
+
 fn write_words<E: Copy, const N: usize>(
     entries: &[E],
     out: &mut [u8],
     word: impl Fn(E) -> [u8; N],
 ) {
-    for (slot, &entry) in out.as_chunks_mut().0.iter_mut().zip(entries) {
-        *slot = word(entry);
-    }
+    kernels::with_best_instructions(
+        #[inline(always)]
+        move || {
+            for (slot, &entry) in out.as_chunks_mut().0.iter_mut().zip(entries) {
+                *slot = word(entry);
+            }
+        },
+    );
 }

@@ -5,6 +5,7 @@
 //! depends on history. [`Sketch::settle`] removes that dependence, and precedes every read.
 
 pub(crate) mod buffer;
+mod dense;
 mod encode;
 mod serde;
 mod union;
@@ -18,7 +19,7 @@ use allocator_api2::vec::Vec;
 use self::buffer::Buffer;
 pub use self::encode::SparseLimit;
 pub use self::union::Sizes;
-use crate::entry::{self, Register, Token};
+use crate::entry::{Register, Token};
 use crate::{Format, Histogram, Params, Result, SketchRef, Tally, hash};
 
 /// A list of registers becomes an array once more than one register in this many is set.
@@ -124,8 +125,7 @@ impl<A: Allocator + Clone> Sketch<A> {
         let (params, mut hashes) = (self.params, hashes.into_iter());
         loop {
             if let Store::Dense(registers) = &mut self.store {
-                let registers = registers.as_mut_slice();
-                return hashes.for_each(|hash| raise(registers, params.register_for(hash)));
+                return dense::add_hashes(registers, params, hashes);
             }
             let Some(hash) = hashes.next() else { return };
             self.add_hash_to_list(hash);
@@ -136,6 +136,11 @@ impl<A: Allocator + Clone> Sketch<A> {
     #[inline(always)]
     pub(crate) fn dense_registers(&mut self) -> Option<&mut [u8]> {
         if let Store::Dense(registers) = &mut self.store { Some(registers) } else { None }
+    }
+
+    /// The same for reading.
+    pub(crate) fn unpacked(&self) -> Option<&[u8]> {
+        if let Store::Dense(registers) = &self.store { Some(registers) } else { None }
     }
 
     #[inline(never)]
@@ -262,15 +267,6 @@ impl<A: Allocator + Clone> Sketch<A> {
     /// The estimated number of distinct values, or `None` for an UNDEFINED sketch.
     pub fn cardinality(&self) -> Option<f64> {
         self.tally().map(|tally| tally.cardinality())
-    }
-
-    fn nonzero_registers(store: &Store<A>) -> impl Iterator<Item = Register> {
-        let (list, array): (&[Register], &[u8]) = match store {
-            Store::Sparse(list) => (list.entries(), &[]),
-            Store::Dense(registers) => (&[], registers),
-            _ => (&[], &[]),
-        };
-        list.iter().copied().chain(entry::nonzero(array))
     }
 }
 

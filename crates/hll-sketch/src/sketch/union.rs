@@ -5,7 +5,7 @@ use std::mem;
 use allocator_api2::alloc::Allocator;
 
 use super::buffer::Buffer;
-use super::{Sketch, Store, raise, zeroed};
+use super::{Sketch, Store, dense, raise, zeroed};
 use crate::entry::{self, Register, Token};
 use crate::{Error, Kind, Params, Result, Size, SketchRef, kernels};
 
@@ -127,20 +127,19 @@ impl<A: Allocator + Clone> Sketch<A> {
     /// Adds a stored sketch whose size is this one's or larger.
     pub(super) fn absorb(&mut self, other: SketchRef<'_>) {
         let (from, alloc) = (other.params().size, self.alloc.clone());
-        match (other.kind(), &self.store) {
+        match (other.kind(), &mut self.store) {
             (Kind::Empty, _) | (_, Store::Undefined) => {}
             (Kind::Undefined, _) => self.store = Store::Undefined,
-            (Kind::Explicit, Store::Empty) => {
-                self.store = Store::Hashes(Buffer::from_settled(other.hashes(), alloc));
+            (Kind::Explicit | Kind::Tokens, _) => self.absorb_list(other),
+            (Kind::Sparse, _) => {
+                self.expect_registers(other.fields().len());
+                match &mut self.store {
+                    Store::Dense(registers) if from == self.params.size => {
+                        dense::add_fields(registers, from, other.body());
+                    }
+                    _ => self.add_registers(other.fields(), 0, from),
+                }
             }
-            (Kind::Tokens, Store::Empty)
-                if other.params().tokenizer() == self.params.tokenizer() =>
-            {
-                self.store = Store::Tokens(Buffer::from_settled(other.tokens(), alloc));
-            }
-            (Kind::Explicit, _) => self.add_hashes(other.hashes().map(|hash| hash as u64)),
-            (Kind::Tokens, _) => self.add_tokens(other.tokens(), from),
-            (Kind::Sparse, _) => self.add_registers(other.fields(), other.fields().len(), from),
             (Kind::Full, _) if from == self.params.size => {
                 self.expect_registers(usize::MAX);
                 if let Store::Dense(registers) = &mut self.store {
@@ -155,6 +154,60 @@ impl<A: Allocator + Clone> Sketch<A> {
         }
     }
 
+    /// Adds `stored` if it is a valid list with this sketch's parameters, and returns whether it was.
+    ///
+    /// Most rows of a rollup table are short lists. For those, taking the header apart would take as
+    /// long as adding the values.
+    #[inline(always)]
+    pub(crate) fn try_add_list(&mut self, stored: &[u8]) -> bool {
+        let Some(list) = SketchRef::list_of(self.params, stored) else { return false };
+        self.absorb_list(list);
+        true
+    }
+
+    /// Adds stored hashes or tokens.
+    #[inline(always)]
+    fn absorb_list(&mut self, other: SketchRef<'_>) {
+        let (body, params) = (other.body(), self.params);
+        let is_alike = || other.params().tokenizer() == params.tokenizer();
+        let is_merged = match (other.kind(), &mut self.store) {
+            (Kind::Explicit, Store::Dense(registers)) => {
+                return dense::add_hashes(
+                    registers,
+                    params,
+                    other.hashes().map(i64::cast_unsigned),
+                );
+            }
+            (_, Store::Dense(registers)) => {
+                let tokenizer = other.params().tokenizer();
+                return dense::add_tokens(registers, params, body.as_chunks().0, tokenizer);
+            }
+            (Kind::Explicit, Store::Hashes(list)) => {
+                list.merge_sorted(body.as_chunks().0, i64::from_be_bytes)
+            }
+            (Kind::Tokens, Store::Tokens(list)) => {
+                is_alike() && list.merge_sorted(body.as_chunks().0, Token::from_be_bytes)
+            }
+            _ => false,
+        };
+        if is_merged { self.settle() } else { self.absorb_list_slowly(other) }
+    }
+
+    #[inline(never)]
+    fn absorb_list_slowly(&mut self, other: SketchRef<'_>) {
+        let is_alike = other.params().tokenizer() == self.params.tokenizer();
+        match (other.kind(), &self.store) {
+            (Kind::Explicit, Store::Empty) => {
+                self.store = Store::Hashes(Buffer::from_settled(other.hashes(), self.allocator()));
+            }
+            (Kind::Explicit, _) => self.add_hashes(other.hashes().map(i64::cast_unsigned)),
+            (_, Store::Empty) if is_alike => {
+                self.store = Store::Tokens(Buffer::from_settled(other.tokens(), self.allocator()));
+            }
+            _ => self.add_tokens(other.tokens(), other.params().size),
+        }
+    }
+
     /// Adds the content of a sketch of size `from`, which is this one's or larger.
     pub(super) fn absorb_store(&mut self, other: &Store<A>, from: Size) {
         match other {
@@ -165,9 +218,27 @@ impl<A: Allocator + Clone> Sketch<A> {
                 if let Store::Empty = self.store {
                     self.store = Store::Hashes(Buffer::new_in(self.alloc.clone()));
                 }
+                if let Store::Hashes(ours) = &mut self.store
+                    && list.is_settled()
+                    && ours.merge_sorted(list.entries(), |hash| hash)
+                {
+                    return self.settle();
+                }
                 self.add_hashes(list.entries().iter().map(|&hash| hash as u64));
             }
-            Store::Tokens(list) => self.add_tokens(list.entries().iter().copied(), from),
+            Store::Tokens(list) => {
+                if matches!(self.store, Store::Empty) && !list.entries().is_empty() {
+                    self.store = Store::Tokens(Buffer::new_in(self.alloc.clone()));
+                }
+                if let Store::Tokens(ours) = &mut self.store
+                    && list.is_settled()
+                    && (Params { size: from, ..self.params }).tokenizer() == self.params.tokenizer()
+                    && ours.merge_sorted(list.entries(), |token| token)
+                {
+                    return self.settle();
+                }
+                self.add_tokens(list.entries().iter().copied(), from);
+            }
             Store::Sparse(list) => {
                 self.add_registers(list.entries().iter().copied(), list.entries().len(), from);
             }
@@ -183,7 +254,7 @@ impl<A: Allocator + Clone> Sketch<A> {
 
     fn add_tokens(&mut self, tokens: impl Iterator<Item = Token>, from: Size) {
         let tokenizer = Params { size: from, ..self.params }.tokenizer();
-        self.add_hashes(tokens.map(|token| tokenizer.hash(token)));
+        self.add_hashes(tokens.map(move |token| tokenizer.hash(token)));
     }
 
     fn add_registers(&mut self, offers: impl Iterator<Item = Register>, count: usize, from: Size) {

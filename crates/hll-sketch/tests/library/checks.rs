@@ -78,6 +78,9 @@ pub fn compact(bytes: &[u8]) {
 }
 
 pub fn text_input(input: &[u8]) {
+    if let Ok(Some(bytes)) = hll_sketch::export::decode_in(input, Global) {
+        assert_eq!(text::decode_in(text::to_hex(&bytes).as_bytes(), Global).unwrap(), bytes);
+    }
     let Ok(bytes) = text::decode_in(input, Global) else { return };
     assert!(bytes.len() <= input.len());
     assert_eq!(text::decode_in(text::to_hex(&bytes).as_bytes(), Global).unwrap(), bytes);

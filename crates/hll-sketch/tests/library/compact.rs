@@ -1,6 +1,7 @@
 //! Format 3, alone and beside format 2.
 
-use hll_sketch::compact::Compact;
+use allocator_api2::alloc::Global;
+use hll_sketch::compact::{Compact, CompactRef};
 use hll_sketch::{AnyRef, AnySketch, Error, Sizes};
 
 use super::*;
@@ -156,5 +157,27 @@ fn faults_are_named() {
     ] {
         let message = AnyRef::admit(&hex(value), Global).unwrap_err().to_string();
         assert!(message.contains(fault), "{value}: {message}");
+    }
+}
+
+#[test]
+fn adding_to_the_stored_form_gives_the_bytes_that_unpacking_it_does() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for (log2m, regwidth) in [(6, 5), (6, 1), (7, 2), (8, 6), (10, 5), (12, 5)] {
+        let mut sketch = Compact::new(Size::new(log2m, regwidth).unwrap()).unwrap();
+        let (mut stored, mut changes) = (sketch.to_bytes(), 0);
+        for _ in 0..20_000 {
+            // Some have a rank far above the others', which leaves a long gap in the tail.
+            let hash = rng.u64(..) & !(((1 << rng.u32(0..300).saturating_sub(280)) - 1) << log2m);
+            let edited =
+                CompactRef::parse(&stored)
+                    .unwrap()
+                    .encode_with_hash(hash, Global, |len| vec![0; len]);
+            sketch.add_hash(hash);
+            let expected = sketch.to_bytes();
+            assert_eq!(edited.as_ref(), Some(&expected).filter(|&new| *new != stored));
+            (stored, changes) = (expected, changes + usize::from(edited.is_some()));
+        }
+        assert!(changes >= 1 << log2m);
     }
 }

@@ -3,10 +3,12 @@
 mod accuracy;
 mod checks;
 mod compact;
+mod export;
 mod formats;
 mod interop;
 mod kernels;
 mod laws;
+mod lists;
 mod mutation;
 mod overlap;
 mod sliding;
