@@ -4,7 +4,7 @@
 use std::env;
 
 /// The versions in which something that `src/pg/` relies on changed.
-const CHANGES: [u32; 4] = [14, 15, 16, 18];
+const CHANGES: [u32; 5] = [14, 15, 16, 18, 19];
 
 fn main() {
     let major: Option<u32> =
