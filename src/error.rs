@@ -43,7 +43,8 @@ fn hint(error: &SketchError) -> &'static str {
         SketchError::ExportHash { target, .. } => of_system(*target, |hints| hints.export_hash),
         SketchError::ExportSize { target, .. } => of_system(*target, |hints| hints.export_size),
         SketchError::SetCount { .. } => {
-            "Give all_of at least one sketch, and at most four. All of none_of counts as one of the four."
+            "Give all_of at least one sketch. All of none_of counts as one set, and so do all the small sets. \
+             Past eight, leave out a set that contains another, or sketch the rows that meet several conditions as one set."
         }
         SketchError::FormatMismatch => {
             "Use merge() or merge_hll(), which give format 2, or hll_reduce() the compact one."
@@ -51,7 +52,12 @@ fn hint(error: &SketchError) -> &'static str {
         SketchError::Hex(_) | SketchError::Escape(_) => {
             "Write a sketch as two hexadecimal digits for each byte, such as '\\x118b7f'."
         }
-        SketchError::Base64(_) => "If this is base64, use decode(value, 'base64')::hll.",
+        SketchError::Base64(_) => {
+            "If this is base64, use hll_decode(value)::hll, or decode(value, 'base64')::hll."
+        }
+        SketchError::Undecodable { .. } => {
+            "Check that this is the column of sketches and not its heading, and that the cell is whole."
+        }
         SketchError::HashMismatch(..) => {
             "A value in both would be counted twice. Count them apart, or rebuild one from its \
              rows with the other's aggregate: hll_add_agg (format 1), hll_agg (XXH3), pfadd_agg \

@@ -3,35 +3,13 @@
 use std::any::Any;
 use std::panic::{self, AssertUnwindSafe};
 
+use pgrx::pg_sys;
 use pgrx::pg_sys::panic::{CaughtError, ErrorReport, pgrx_extern_c_guard};
-use pgrx::pg_sys::{self, FunctionCallInfo};
 
-use super::signature::Signature;
-use super::{Call, Datum, Error, Result, raw};
+use super::{Error, Result, raw};
 
 /// The payload that unwinds Rust's frames while the server's own error waits to be thrown again.
 struct ServerError;
-
-/// Runs an exported function.
-///
-/// # Safety
-///
-/// `info` must describe a call in progress, of a function that is declared as `signature` says.
-/// The conditions of [`guard`] apply too.
-#[inline(always)]
-pub unsafe fn enter(
-    info: FunctionCallInfo,
-    signature: &'static Signature,
-    function: impl FnOnce(&Call) -> Result<Option<Datum<'_>>>,
-) -> pg_sys::Datum {
-    // SAFETY: the caller's promise.
-    unsafe {
-        guard(|| {
-            let call = Call::new(info, signature);
-            function(&call).map(|result| call.finish(result))
-        })
-    }
-}
 
 /// Runs `body` for the server, and turns its error or panic into an ERROR.
 ///
@@ -40,13 +18,14 @@ pub unsafe fn enter(
 /// The server must have called the caller, whose frame must have nothing to drop: an error leaves
 /// that frame by `longjmp`.
 #[inline(always)]
+#[expect(clippy::disallowed_methods, reason = "it throws again whatever it catches")]
 pub unsafe fn guard<T>(body: impl FnOnce() -> Result<T>) -> T {
     let payload = match panic::catch_unwind(AssertUnwindSafe(body)) {
         Ok(Ok(value)) => return value,
         Ok(Err(error)) => report_of(error),
         Err(payload) => payload,
     };
-    // SAFETY: the caller's promise.
+    // SAFETY: neither this frame nor the caller's has anything left to drop.
     unsafe { throw(payload) }
 }
 
@@ -75,17 +54,20 @@ unsafe fn throw(payload: Box<dyn Any + Send>) -> ! {
 /// # Safety
 ///
 /// `body` must not panic, call through `pg_sys`, or own anything that needs to be dropped.
-pub unsafe fn try_raw<T>(body: impl FnOnce() -> T) -> T {
+pub(super) unsafe fn try_raw<T>(body: impl FnOnce() -> T) -> T {
     let mut result = None;
     // SAFETY: the backend has one thread, and the handler is removed before its buffer goes.
     unsafe {
         let saved = (pg_sys::PG_exception_stack, pg_sys::error_context_stack);
+        let memory = pg_sys::CurrentMemoryContext;
         cee_scape::call_with_sigsetjmp(false, |handler| {
             pg_sys::PG_exception_stack = std::ptr::from_ref(handler).cast_mut().cast();
             result = Some(body());
             0
         });
         (pg_sys::PG_exception_stack, pg_sys::error_context_stack) = saved;
+        // An error leaves `ErrorContext` current, and the frames that unwind may still allocate.
+        pg_sys::CurrentMemoryContext = memory;
     }
     result.unwrap_or_else(|| panic::resume_unwind(Box::new(ServerError)))
 }
@@ -107,7 +89,7 @@ pub fn check_for_interrupts() {
 #[inline(always)]
 pub(super) unsafe fn check_for_interrupts_raw() {
     if is_interrupt_pending() {
-        // SAFETY: the caller's promise.
+        // SAFETY: the caller's `try_raw` catches the error that a cancel raises.
         unsafe { raw::ProcessInterrupts() };
     }
 }

@@ -65,3 +65,11 @@ pub fn log(message: &'static str) {
     ErrorReport::new(SqlState::ERRCODE_SUCCESSFUL_COMPLETION, message, "hll")
         .report(PgLogLevel::LOG_SERVER_ONLY);
 }
+
+/// Reports at level `DEBUG1`. The message is made only if the client or the log will get it.
+pub fn debug(message: impl FnOnce() -> String) {
+    if super::version::is_reported(pg_sys::DEBUG1) {
+        ErrorReport::new(SqlState::ERRCODE_SUCCESSFUL_COMPLETION, message(), "hll")
+            .report(PgLogLevel::DEBUG1);
+    }
+}

@@ -14,56 +14,55 @@
 //! `call.arg(0)` knows that its [`Datum`] is a varlena, so `bytes()` may read it. The datum borrows
 //! from `call`, so it cannot be kept after the function has returned.
 //!
-//! No use of a safe function here can cause undefined behaviour, given that the extension starts no
-//! thread. That rests on three rules:
+//! The safe functions here are meant to be sound, provided that the extension starts no thread and
+//! never catches an error of the server's. Clippy forbids both. Soundness rests on these rules:
 //!
-//! - A [`Datum`] knows its type, and each way of reading it checks that type.
-//! - A [`Datum`] and a memory [`Context`] have a lifetime, which ends before their memory is freed.
-//! - Only an `unsafe` function changes the current memory context, or runs code that trusts a datum.
+//! - A [`Datum`] and a [`Column`] know their type, and each way of reading or writing one checks it.
+//! - Whatever points into the server's memory has a lifetime, which ends before that memory is freed.
+//! - The current memory context outlives every such lifetime that the caller holds. So a detoasted
+//!   value or a new expression, which is made there, lasts as long as what it was made from.
+//! - Safe code can build only expressions and paths whose types fit together.
+//!
+//! `pg_test/probes/` tries to break each rule without `unsafe`.
 //!
 //! A call through `pg_sys` costs a `sigsetjmp`, so the code that runs for every row makes none.
 //! This module uses nothing else in the crate.
 
-pub mod aggregate;
-mod arena;
 mod boundary;
-mod call;
-mod call_site;
 mod catalog;
-mod column;
-pub mod config;
-mod containers;
-pub mod custom_scan;
 mod datum;
-mod direct_call;
 mod error;
-mod evaluator;
-pub mod expr;
-pub mod function;
-pub mod list;
+pub mod exec;
+mod fmgr;
 mod memory;
-pub mod raw;
-pub mod signature;
-mod statistics;
-mod text;
+mod nodes;
+pub mod planner;
+mod raw;
+pub mod session;
 pub mod version;
-pub mod zone;
 
-pub use arena::{Arena, hash_memory_limit};
 pub use boundary::{
-    check_for_interrupts, check_stack_depth, enter, guard, skip_backtraces_of_server_errors,
-    try_raw,
+    check_for_interrupts, check_stack_depth, guard, skip_backtraces_of_server_errors,
 };
-pub use call::Call;
-pub use catalog::{Collation, Layout, Shape, Type, partition_kinds};
-pub use column::{Column, Row, common_value, keep_rows, stretch};
-pub use containers::{Array, JsonToken, jsonb_tokens, ranges, row_fields};
-pub use datum::{Datum, IntoSql, Varlena};
-pub use direct_call::DirectCall;
-pub use error::{Error, Result, SqlState, WarnOnce, log};
-pub use evaluator::{Evaluator, Prepared};
-pub use memory::{Context, List, prefetch, with_current};
-pub use signature::AggregateState;
-pub(crate) use signature::export;
-pub use statistics::Statistics;
-pub use text::{print_by_default, to_utf8};
+pub use catalog::aggregate::AggregateDefinition;
+pub use catalog::types::{Collation, Layout, Shape, Type};
+pub use catalog::{function, table, zone};
+pub use datum::containers::{Array, JsonToken, jsonb_tokens, ranges, row_fields};
+pub use datum::copies::DatumBox;
+pub use datum::text::{print_by_default, to_utf8};
+pub use datum::value::{Datum, IntoSql, Varlena};
+pub use error::{Error, Result, SqlState, WarnOnce, debug, log};
+pub use exec::column::Column;
+pub use exec::rows::Row;
+pub use fmgr::call::{Call, enter};
+pub use fmgr::signature;
+pub use fmgr::signature::AggregateState;
+pub(crate) use fmgr::signature::export;
+pub use memory::arena::Arena;
+pub use memory::context::{Context, ContextVec, with_current};
+pub use memory::prefetch::{prefetch, prefetch_in_later_page};
+pub use nodes::aggregate::AggregateCall;
+pub use nodes::by_content::ByContent;
+pub use nodes::expr::Expr;
+pub use nodes::form::{Form, Relabel};
+pub use nodes::query::Query;

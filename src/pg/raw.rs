@@ -2,7 +2,7 @@
 //!
 //! pgrx lacks some of them, and wraps each of the others in a `sigsetjmp` of its own, which costs
 //! too much in a loop over rows. An error in one leaves by `longjmp`, so most must be called under
-//! [`super::try_raw`].
+//! `try_raw`.
 //!
 //! Every hand-written prototype belongs in this file: a test compiles them against the headers of
 //! each supported server.
@@ -11,9 +11,10 @@ use std::ffi::{c_char, c_int, c_void};
 
 #[allow(unused_imports, reason = "each version of the server needs only some of these")]
 use pgrx::pg_sys::{
-    AggClauseCosts, AggSplit, Aggref, Datum, DestReceiver, Expr, List, MemoryContext, Node, Oid,
-    ParamListInfo, PlanState, PlannedStmt, PlannerInfo, ProcessUtilityContext, Query,
-    QueryCompletion, QueryEnvironment, RangeBound, TupleTableSlot, TypeCacheEntry,
+    AggClauseCosts, AggSplit, Aggref, Datum, DestReceiver, ExplainState, Expr, List, MemoryContext,
+    Node, Oid, ParamListInfo, PlanState, PlannedStmt, PlannerInfo, ProcessUtilityContext, Query,
+    QueryCompletion, QueryDesc, QueryEnvironment, RangeBound, Relation, ScanDirection, Snapshot,
+    TupleTableSlot, TypeCacheEntry,
 };
 
 /// pgrx has no binding for this structure, which we only point to.
@@ -25,6 +26,7 @@ unsafe extern "C-unwind" {
 
     pub fn pg_re_throw() -> !;
     pub fn ProcessInterrupts();
+    pub fn MemoryContextDelete(context: MemoryContext);
     pub fn MemoryContextReset(context: MemoryContext);
     pub fn MemoryContextAllocHuge(context: MemoryContext, size: usize) -> *mut c_void;
     pub fn pfree(block: *mut c_void);
@@ -32,6 +34,17 @@ unsafe extern "C-unwind" {
     pub fn GetDatabaseEncoding() -> c_int;
     pub fn FindDefaultConversion(schema: Oid, from: i32, to: i32) -> Oid;
     pub fn find_all_inheritors(table: Oid, lock: c_int, parents: *mut *mut List) -> *mut List;
+    pub fn toast_open_indexes(
+        table: Relation,
+        lock: c_int,
+        indexes: *mut *mut Relation,
+        count: *mut c_int,
+    ) -> c_int;
+    pub fn toast_close_indexes(indexes: *mut Relation, count: c_int, lock: c_int);
+    #[cfg(since_18)]
+    pub fn get_toast_snapshot() -> Snapshot;
+    #[cfg(not(since_18))]
+    pub fn init_toast_snapshot(snapshot: Snapshot);
     pub fn ExecReScan(node: *mut PlanState);
     pub fn slot_getsomeattrs_int(slot: *mut TupleTableSlot, count: c_int);
 
@@ -55,7 +68,15 @@ unsafe extern "C-unwind" {
         text: *const c_char,
         options: c_int,
         parameters: ParamListInfo,
+        #[cfg(since_19)] explain: *mut ExplainState,
     ) -> *mut PlannedStmt;
+    pub fn standard_ExecutorRun(
+        query: *mut QueryDesc,
+        direction: ScanDirection::Type,
+        count: u64,
+        #[cfg(not(since_18))] is_once: bool,
+    );
+    pub fn standard_ExecutorFinish(query: *mut QueryDesc);
     pub fn standard_ProcessUtility(
         statement: *mut PlannedStmt,
         text: *const c_char,

@@ -1,0 +1,5 @@
+//! Memory contexts.
+
+pub mod arena;
+pub mod context;
+pub mod prefetch;
