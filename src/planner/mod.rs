@@ -1,96 +1,86 @@
-//! All planning. Before the server plans a query, `rewrite` can change its aggregates. When the
-//! server has made its own paths for the grouping step, the rest of this module adds ours.
+//! Offering the batch scan to the planner.
 //!
-//! For `SELECT tier, approx_distinct(id) FROM events JOIN accounts USING (account) GROUP BY 1`:
+//! Our path is a copy of the server's own cheapest path for the rows that are to be grouped, with
+//! its leaves swapped. For `SELECT tier, approx_distinct(id) FROM events JOIN accounts USING
+//! (account) GROUP BY 1`:
 //!
 //! ```text
-//! HllFallback                    fallback   runs the ordinary plan if the guess below was wrong
-//!   Finalize HashAggregate       path       shape has checked that the aggregates can be split
-//!     Gather                     path       if the server has a parallel path
-//!       Hash Join                join       the server's own join, copied with fewer rows
-//!         Append                 scans      sources lists the partitions or UNION ALL branches
-//!           HllBatchScan         scans      groups by account; estimate and cost price it
-//!         Hash
+//! The server's                Ours                       Made in
+//!
+//! HashAggregate               Finalize HashAggregate     finish
+//!   Hash Join                   Hash Join                join
+//!     Append                      Append                 leaves
+//!       Seq Scan on events_1        HllBatchScan         leaves, priced by estimate and cost
+//!       Index Scan on events_2      HllBatchScan
+//!                                     Index Scan
+//!     Hash                        Hash
 //! ```
 //!
-//! The server keeps whichever path is cheapest, and `plan` turns a chosen scan into a plan node.
+//! So the server has chosen which rows to read, how to find them and how to join them. `split` checks
+//! that the aggregates can be computed in two steps, `choice` decides which copies are worth
+//! offering, and `plan` turns a chosen scan into a plan node.
 
+#![forbid(unsafe_code)]
+
+mod choice;
 mod cost;
+mod declined;
 mod estimate;
-mod fallback;
+mod finish;
 mod force_groupagg;
-mod grouping;
-mod harmless;
 mod join;
-mod level;
-mod path;
+mod leaves;
 mod plan;
-mod repeatable;
 mod request;
-mod rewrite;
-mod scans;
-mod shape;
-mod sources;
-mod subqueries;
+mod split;
 mod subtotals;
 
-use std::ffi::c_void;
-use std::sync::OnceLock;
-
-use pgrx::pg_sys::{self, PlannerInfo, RelOptInfo, UpperRelationKind};
-
-use self::grouping::Grouping;
-use crate::pg::{self, export};
+use self::declined::Declined;
+use crate::pg::planner::{self, Grouping, Offer, PathKind};
 use crate::settings::{self, Force};
+use crate::{pg, rewrite};
 
-// It has nothing to tell the planner. Being called is what loads the library, and so the hook.
-export! { hll_planner_support() -> WORD = |_| Ok(0_i64); }
-
-static PREVIOUS_HOOK: OnceLock<pg_sys::create_upper_paths_hook_type> = OnceLock::new();
-
-pub fn install_hooks() {
-    rewrite::install_hooks();
-    // SAFETY: the backend has one thread.
-    PREVIOUS_HOOK.get_or_init(|| unsafe {
-        (&raw mut pg_sys::create_upper_paths_hook).replace(Some(upper_paths))
-    });
+pub fn install_hook() {
+    planner::on_grouping(change_paths);
 }
 
-unsafe extern "C-unwind" fn upper_paths(
-    root: *mut PlannerInfo,
-    stage: UpperRelationKind::Type,
-    input: *mut RelOptInfo,
-    output: *mut RelOptInfo,
-    extra: *mut c_void,
-) {
-    // SAFETY: the server calls this, and this frame has nothing to drop on an error. At the
-    // grouping stage `extra` is the grouping's, and all four pointers outlast the hook.
-    unsafe {
-        if let Some(Some(previous)) = PREVIOUS_HOOK.get() {
-            previous(root, stage, input, output, extra);
-        }
-        if stage == UpperRelationKind::UPPERREL_GROUP_AGG {
-            pg::guard(|| {
-                change_paths(&Grouping::new(root, input, output, extra.cast()));
-                Ok(())
-            });
-        }
-    }
-}
-
-fn change_paths(grouping: &Grouping) {
+fn change_paths(grouping: Grouping<'_>) -> Offer<'_> {
     let is_forced = match settings::force_batch_scan() {
         Force::Off => false,
         Force::On => true,
         Force::Regress => !rewrite::is_explaining(),
     };
-    if settings::FORCE_GROUPAGG.get() && grouping.is_grouped() && grouping.has_our_aggregates() {
-        force_groupagg::apply(grouping);
-    } else if settings::ENABLE_BATCH_SCAN.get() && grouping.query().hasAggs {
-        let is_wanted =
-            is_forced || (!sources::is_small_lookup(grouping) && grouping.has_our_aggregates());
-        if is_wanted && sources::is_ours_to_plan(grouping) {
-            if is_forced { path::force_scan(grouping) } else { path::offer_scans(grouping) }
+    let roles = split::our_roles(grouping);
+    let is_ours = !roles.is_empty();
+    // Grouping each partition apart comes to the hook too, and has no need of a second split.
+    let is_whole = grouping.input().is_base() || grouping.input().is_join();
+    let report = |reason: Declined| {
+        if is_whole {
+            pg::debug(|| format!("batch scan not used: {reason}"));
         }
+    };
+    if is_ours && settings::FORCE_GROUPAGG.get() && !grouping.keys().is_empty() {
+        report(Declined::SortingIsForced);
+        return force_groupagg::offer(grouping);
     }
+    if !is_whole || !(is_ours || (is_forced && grouping.has_aggregates())) {
+        return Offer::default();
+    }
+    let choose =
+        |()| if is_forced { choice::force(grouping) } else { choice::offer(grouping, &roles) };
+    check_is_allowed(grouping).and_then(choose).map_err(report).unwrap_or_default()
+}
+
+/// Another extension may scan a table in its own way, and the batch scan then takes its rows. But
+/// one that plans more than a scan may need to find its own plan again, and is left alone: TimescaleDB
+/// for a hypertable or for filling gaps between groups, and Citus for the rows from its workers.
+fn check_is_allowed(grouping: Grouping<'_>) -> Result<(), Declined> {
+    if !settings::ENABLE_BATCH_SCAN.get() {
+        return Err(Declined::TurnedOff);
+    }
+    let mut paths = grouping.paths().into_iter().chain([grouping.input_path()]);
+    let is_taken = paths.any(|path| {
+        matches!(path.unprojected().kind(), PathKind::Custom) && !path.rel().is_table()
+    }) || grouping.root().relations().any(|rel| rel.is_expanded_by_extension());
+    if is_taken { Err(Declined::OtherExtension) } else { Ok(()) }
 }

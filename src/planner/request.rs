@@ -1,74 +1,55 @@
-//! The partial states that are wanted of a relation, and the same in terms of its parts.
+//! What a batch scan is asked to give, and the same in terms of an Append's child.
 
-use pgrx::pg_sys::{self, NodeTag, PathTarget, RelOptInfo};
+use crate::batch::MergedTime;
+use crate::pg::Expr;
+use crate::pg::planner::{Private, Target};
 
-use super::level::Level;
-use crate::pg::expr::Expr;
-use crate::pg::version;
-
-/// What is wanted of a relation. All the pointers are the planner's own, and belong to `level`.
-#[derive(Clone, Copy)]
-pub struct Request {
-    pub level: Level,
-    pub relation: *mut RelOptInfo,
-    /// The keys and then the partial aggregates.
-    pub target: *mut PathTarget,
-    /// A list of the readings by which the scan may merge the values of a time key.
-    pub readings: Expr,
-    /// The most that one group's states can take.
-    pub full_bytes: f64,
-    pub is_parallel_safe: bool,
-    /// The most that a child plan may cost before its first row, since a retreat wastes that work.
-    pub most_startup_cost: f64,
-    /// Whether a scan is wanted even where it would gain nothing.
-    pub is_forced: bool,
+pub struct Request<'p> {
+    /// The keys, and then the aggregates as partial states.
+    pub target: Target<'p>,
+    /// The keys that are times which the nodes above see only in steps. Only below a join.
+    pub merged_times: Vec<MergedTime<'p>>,
 }
 
-impl Request {
-    /// The same in terms of one of the relation's own parts, whose columns can be in another order.
-    ///
-    /// # Safety
-    ///
-    /// `part` must be a child of the relation.
-    pub unsafe fn for_part(self, part: *mut RelOptInfo) -> Self {
-        // SAFETY: the caller's promise.
-        unsafe {
-            let translate =
-                |exprs| version::for_partition(self.level.root(), exprs, part, self.relation);
-            let target = pg_sys::copy_pathtarget(self.target);
-            (*target).exprs = translate((*target).exprs);
-            Self {
-                relation: part,
-                target,
-                readings: Expr::new(translate(self.readings.raw())),
-                ..self
-            }
-        }
+impl<'p> Request<'p> {
+    /// Every expression that the scan computes for a row: the keys, and the aggregates' inputs.
+    pub fn evaluated(&self) -> Vec<Expr<'p>> {
+        let inputs = |output: Expr<'p>| {
+            output.aggregate().map_or(vec![output], |call| call.inputs().collect())
+        };
+        self.target.exprs().into_iter().flat_map(inputs).collect()
     }
 
-    /// The same in terms of `relation` of `level`, inside a subquery whose columns are `outputs`.
+    /// The same request with each of an Append's `columns` replaced by a child's at that position.
     ///
-    /// # Safety
-    ///
-    /// The request must be of that subquery, and `outputs` must read only `relation`.
-    pub unsafe fn for_subquery(
-        self,
-        level: Level,
-        relation: *mut RelOptInfo,
-        outputs: &[Expr],
-    ) -> Self {
-        // SAFETY: the caller's promise, and a column is replaced by what it stands for.
-        unsafe {
-            let translate = |exprs: Expr| {
-                let is_column = |node: &Expr| node.tag() == Some(NodeTag::T_Var);
-                let output = |node: Expr| {
-                    outputs[node.column().map_or(0, |column| column.number as usize - 1)]
-                };
-                exprs.replace(&|node| Some(node).filter(is_column).map(|node| output(node).copy()))
-            };
-            let target = pg_sys::copy_pathtarget(self.target);
-            (*target).exprs = translate(Expr::new((*target).exprs)).raw();
-            Self { level, relation, target, readings: translate(self.readings), ..self }
-        }
+    /// For the branch `SELECT at::date, -id` under the columns `day, id`, `hll_agg(id)` becomes
+    /// `hll_agg(-id)`. There is none if the request reads a column that the Append lacks.
+    pub fn translate(&self, columns: &[Expr<'p>], of_child: &[Expr<'p>]) -> Option<Self> {
+        let translate = |expr: Expr<'p>| expr.substitute(columns, of_child);
+        let target = self.target.map(translate)?;
+        let outputs = target.exprs();
+        // The server finds a scan's outputs by their expressions, so it would take two equal keys
+        // for one. A time is merged only while it is a column that no other key repeats.
+        let stands_alone = |time: &&MergedTime<'p>| {
+            let key = outputs[time.key];
+            key.column().is_some() && outputs.iter().filter(|other| other.equals(key)).count() == 1
+        };
+        let merged_times = self
+            .merged_times
+            .iter()
+            .filter(stands_alone)
+            .map(|time| Some(MergedTime { key: time.key, seen_as: translate(time.seen_as)? }));
+        Some(Self { target, merged_times: merged_times.collect::<Option<_>>()? })
     }
+
+    pub fn to_private(&self) -> Private<'p> {
+        let (numbers, exprs) =
+            self.merged_times.iter().map(|time| (time.key, time.seen_as)).unzip();
+        Private { numbers, exprs }
+    }
+}
+
+/// The keys and the aggregates among a scan's outputs.
+pub fn split_outputs<'o, 'p>(outputs: &'o [Expr<'p>]) -> (&'o [Expr<'p>], &'o [Expr<'p>]) {
+    outputs.split_at(outputs.partition_point(|output| output.aggregate().is_none()))
 }
