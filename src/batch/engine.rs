@@ -2,294 +2,239 @@
 
 use std::ops::Range;
 
-use super::accumulate::{Accumulator, Aggregate, BUCKET};
-use super::expr::{Compiler, Condition, Flow, Program, Stop, Value};
-use super::groups::{EachRow, Group, Grouper, Hashed};
-use super::policy::{self, Action, BATCH_BYTES, Gathered, Policy, SLICES};
-use super::source::Source;
+use super::accumulate::Aggregate;
+use super::expr::{Batch, ColumnNumber, Compiler, Condition, Flow, Program, Stop};
+use super::groups::{EachRow, Group, Hashed};
+use super::policy::{self, Action, BATCH_BYTES, Gathered, Policy};
+use super::round::{OwnedRound, Round};
+use super::task::Task;
 use crate::error::Result;
-use crate::pg::aggregate::Host;
-use crate::pg::expr::Expr;
-use crate::pg::{self, Arena, Column, Context, Evaluator, Type};
+use crate::pg::exec::{ColumnLoader, Counts, Executor, OutputRow, RowSource};
+use crate::pg::session::guc;
+use crate::pg::{self, Arena, Expr, Type};
 
-/// What the plan asks of the scan. The expressions read no columns but `inputs`.
-pub struct Task {
-    pub keys: Vec<Expr>,
-    pub aggregates: Vec<Expr>,
-    pub conditions: Vec<Expr>,
-    /// If a key is a time column, and the nodes above see it only through these expressions, the
-    /// scan may emit any time for which they give the same answers.
-    pub readings: Vec<Expr>,
-    pub inputs: Vec<Expr>,
-}
-
-/// Counts for EXPLAIN ANALYZE, since they were last collected.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub struct Progress {
-    pub rows: u64,
-    pub filtered: u64,
-    pub flushes: u64,
-}
-
-/// `'static` here stands for the life of the query, which the engine does not outlive.
-pub struct Engine {
-    pub source: Box<dyn Source>,
-    pub progress: Progress,
-    program: Program,
-    inputs: usize,
-    /// Each condition of WHERE, with the number of inputs that must be loaded for it.
-    conditions: Vec<(Condition, usize)>,
-    keys: Vec<Value>,
-    aggregates: Vec<Aggregate>,
-    /// Holds the round. Only `host` resets it, after the round has been dropped.
-    groups_memory: Arena<'static>,
-    row_memory: Arena<'static>,
-    host: Host,
+pub struct Engine<'q> {
+    executor: Executor<'q>,
+    program: Program<'q>,
+    work: Work<'q>,
+    key_types: Vec<Type>,
+    memory_limit: usize,
     first_policy: Policy,
     policy: Policy,
-    round: Option<Round>,
+    round: Option<OwnedRound<'q>>,
     /// The rows of the source's batch that are still to do.
     left: Range<usize>,
     /// How many of those rows are taken at once. It falls when their values are large.
     stride: usize,
+    is_exhausted: bool,
+    /// What has happened since the last row was returned.
+    counts: Counts,
+}
+
+/// What is done with each batch.
+struct Work<'q> {
+    inputs: usize,
+    /// Each condition of WHERE, with the number of inputs that must be loaded for it.
+    conditions: Vec<(Condition, usize)>,
+    keys: Vec<ColumnNumber>,
+    aggregates: Vec<Aggregate<'q>>,
     /// The group of each row in the batch.
     groups: Vec<Group>,
-    is_exhausted: bool,
+    row_memory: Arena<'q>,
 }
 
-/// The groups that have been gathered since all groups were last emitted.
-struct Round {
-    grouper: &'static mut dyn Grouper,
-    states: Vec<&'static mut dyn Accumulator>,
-    rows: u64,
-    /// The groups that are to be emitted before more rows are read.
-    due: Range<usize>,
-    /// The groups before this one have been emitted at least once.
-    announced: usize,
-    /// Whether the round ends once the groups that are due have been emitted.
-    is_ending: bool,
-}
-
-impl Engine {
-    /// # Safety
-    ///
-    /// The executor must be starting `estate`'s plan, which the result must not outlive. `source`
-    /// must give `task`'s inputs, and the task's aggregates must be ones that the planner accepts.
-    pub unsafe fn new(
-        task: &Task,
-        source: Box<dyn Source>,
-        estate: *mut pgrx::pg_sys::EState,
-    ) -> Result<Self> {
-        let limit = policy::memory_limit(pg::hash_memory_limit());
-        // SAFETY: the caller's promise.
-        let (memory, evaluator) =
-            unsafe { (Context::from_raw((*estate).es_query_cxt), Evaluator::new(estate)) };
-        // The blocks are small beside the limit, so that the last one does not overshoot it by much.
-        let groups_memory = Arena::new(memory, c"HllBatchScan groups", limit / 256);
-        // SAFETY: the caller's promise, and the arena lasts as long as the query.
-        let host = unsafe { Host::new(estate, &groups_memory) };
-
-        let mut compiler = Compiler::new(evaluator, memory, &task.inputs);
-        task.conditions.iter().chain(&task.keys).for_each(|&expr| compiler.check_privileges(expr));
-        let condition = |&expr: &Expr| (compiler.condition(expr), compiler.inputs_needed(expr));
+impl<'q> Engine<'q> {
+    pub fn new(executor: Executor<'q>, task: &Task<'q>) -> Result<Self> {
+        let mut compiler = Compiler::new(executor, &task.inputs);
+        // A step can call a function directly, or never, so the checks are all made beforehand.
+        let arguments = task.aggregates.iter().filter_map(|call| call.aggregate());
+        let arguments: Vec<Expr<'q>> =
+            arguments.flat_map(|call| call.inputs().collect::<Vec<_>>()).collect();
+        for &expr in task.conditions.iter().chain(&task.keys).chain(&arguments) {
+            executor.check_privileges(expr);
+        }
+        let condition = |&expr: &Expr<'q>| (compiler.condition(expr), compiler.inputs_needed(expr));
         let conditions = task.conditions.iter().map(condition).collect();
-        let keys = task.keys.iter().map(|&key| compiler.key(key, &task.readings)).collect();
-        // SAFETY: the caller's promise.
-        let aggregate = |&call: &Expr| unsafe { Aggregate::new(&mut compiler, host, call) };
+        let key = |(position, &key): (usize, &Expr<'q>)| {
+            let times = task.merged_times.iter().filter(|time| time.key == position);
+            compiler.key(key, times.map(|time| time.seen_as))
+        };
+        let keys = task.keys.iter().enumerate().map(key).collect();
+        let aggregate = |&call: &Expr<'q>| Aggregate::new(executor, &mut compiler, call);
         let aggregates: Vec<_> = task.aggregates.iter().map(aggregate).collect::<Result<_>>()?;
+        let memory_limit = policy::memory_limit(guc::hash_memory_limit());
         let policy = Policy::new(
-            limit,
+            memory_limit,
             aggregates.iter().all(Aggregate::frees_states),
             aggregates.iter().any(Aggregate::merges_sketches),
         );
         Ok(Self {
-            source,
-            progress: Progress::default(),
+            executor,
             program: compiler.finish(),
-            inputs: task.inputs.len(),
-            conditions,
-            keys,
-            aggregates,
-            groups_memory,
-            row_memory: Arena::new(memory, c"HllBatchScan row", 8 << 20),
-            host,
+            work: Work {
+                inputs: task.inputs.len(),
+                conditions,
+                keys,
+                aggregates,
+                groups: Vec::new(),
+                row_memory: executor.arena(c"HllBatchScan row", 8 << 20),
+            },
+            key_types: task.keys.iter().map(|key| key.ty().underlying()).collect(),
+            memory_limit,
             first_policy: policy,
             policy,
             round: None,
             left: 0..0,
             stride: usize::MAX,
-            groups: Vec::new(),
             is_exhausted: false,
+            counts: Counts::default(),
         })
     }
 
-    /// Gives back all memory and buffer pins. The next row is read from the start of the table.
+    /// Gives back all memory, since the source is about to start again.
     pub fn restart(&mut self) {
-        self.end_round();
+        self.round = None;
         self.program.forget();
-        self.source.restart();
         (self.policy, self.left, self.stride) = (self.first_policy, 0..0, usize::MAX);
         self.is_exhausted = false;
     }
 
-    fn end_round(&mut self) {
-        self.round = None;
-        // SAFETY: only the round refers to that memory.
-        unsafe { self.host.discard_states() };
+    /// Writes the next group's keys and partial states to `row`. Returns false if none is left.
+    #[inline]
+    pub fn next<'r>(
+        &'r mut self,
+        source: &mut RowSource<'q>,
+        row: &mut OutputRow<'r>,
+    ) -> Result<bool> {
+        let group = self.next_group(source)?;
+        row.count(std::mem::take(&mut self.counts));
+        let (Some(group), Some(round)) = (group, &mut self.round) else { return Ok(false) };
+        round.with_dependent_mut(|_, round| round.emit(group, self.key_types.len(), row));
+        Ok(true)
     }
 
-    /// Writes the next group's keys and partial states to `out`. Returns false if none is left.
+    /// Reads on until a group is due.
     #[inline]
-    pub fn next(&mut self, out: &mut [Option<i64>], memory: Context<'_>) -> Result<bool> {
+    fn next_group(&mut self, source: &mut RowSource<'q>) -> Result<Option<usize>> {
         loop {
-            if let Some(round) = &mut self.round
-                && let Some(group) = round.next_due()
-            {
-                let (keys, states) = out.split_at_mut(self.keys.len());
-                round.grouper.keys(group, keys);
-                for (out, states) in states.iter_mut().zip(&mut round.states) {
-                    *out = states.take(group, memory);
-                }
-                return Ok(true);
+            let next_due =
+                |round: &mut OwnedRound<'q>| round.with_dependent_mut(|_, round| round.next_due());
+            if let Some(group) = self.round.as_mut().and_then(next_due) {
+                return Ok(Some(group));
             }
             if self.is_exhausted {
-                self.end_round();
+                self.round = None;
                 self.program.forget();
-                return Ok(false);
+                return Ok(None);
             }
-            self.gather()?;
+            let is_open =
+                |round: &OwnedRound<'q>| round.with_dependent(|_, round| !round.is_ending);
+            let mut round = self.round.take().filter(is_open).unwrap_or_else(|| self.start_round());
+            round.with_dependent_mut(|memory, round| self.gather(source, round, memory))?;
+            self.round = Some(round);
         }
     }
 
-    /// Starts the scan, and reads just enough to tell whether rows share their keys.
-    pub fn finds_repeats(&mut self, trial_length: u64) -> Result<bool> {
-        loop {
-            let gathered = self.gather()?;
-            let is_over = self.round.as_ref().is_some_and(|round| round.is_ending);
-            let verdict = policy::judge_trial(trial_length, self.progress.rows, gathered, is_over);
-            if let Some(repeats) = verdict {
-                return Ok(repeats);
+    fn start_round(&self) -> OwnedRound<'q> {
+        // The blocks are small beside the limit, so that the last one does not overshoot it by much.
+        let arena = self.executor.arena(c"HllBatchScan groups", self.memory_limit / 256);
+        OwnedRound::new(arena, |arena| {
+            let states =
+                self.work.aggregates.iter().map(|aggregate| aggregate.start(arena)).collect();
+            match self.policy.is_passing_on() {
+                true => Round::new(
+                    arena.context().leak(EachRow::new(self.key_types.len(), arena)),
+                    states,
+                ),
+                false => {
+                    Round::new(arena.context().leak(Hashed::new(&self.key_types, arena)), states)
+                }
             }
-        }
+        })
     }
 
     /// Adds the next rows to the round, and makes groups due if the policy or the table's end says so.
-    fn gather(&mut self) -> Result<Gathered> {
+    fn gather(
+        &mut self,
+        source: &mut RowSource<'q>,
+        round: &mut Round<'_>,
+        memory: &Arena<'_>,
+    ) -> Result<()> {
         pg::check_for_interrupts();
-        let unfinished = self.round.take().filter(|round| !round.is_ending);
-        let mut round = unfinished.unwrap_or_else(|| self.start_round());
         if self.left.is_empty() {
-            self.left = 0..self.source.next_batch();
+            self.left = 0..source.next_batch();
             self.is_exhausted = self.left.is_empty();
         }
-        let has_rows = !self.is_exhausted && self.evaluate_some()?;
-        if has_rows {
-            self.accumulate(&mut round)?;
-        }
-        let (groups, bytes) = (round.grouper.len() as u64, self.groups_memory.size());
-        let gathered = Gathered { rows: round.rows, groups, bytes };
+        let has_rows = !self.is_exhausted && self.add_some(source, round)?;
+        let gathered =
+            Gathered { rows: round.rows, groups: round.grouper.len() as u64, bytes: memory.size() };
         let action = if has_rows { self.policy.after_batch(gathered) } else { Action::ReadOn };
-        self.progress.flushes += u64::from(action != Action::ReadOn);
+        self.counts.flushes += u64::from(action != Action::ReadOn);
         if action == Action::EmitAll || self.is_exhausted {
             round.make_all_due();
         } else if action == Action::EmitSlice {
             round.make_slice_due();
         }
-        self.round = Some(round);
-        Ok(gathered)
+        Ok(())
     }
 
-    fn start_round(&mut self) -> Round {
-        self.end_round();
-        // SAFETY: all that is made in it belongs to the round, and none of it is ever dropped.
-        let memory = unsafe { self.groups_memory.unbound_context() };
-        let types: Vec<Type> = self.keys.iter().map(|&key| self.program.column(key).ty()).collect();
-        Round {
-            grouper: match self.policy.is_passing_on() {
-                true => memory.leak(EachRow::new(memory)),
-                false => memory.leak(Hashed::new(&types, memory)),
-            },
-            states: self.aggregates.iter().map(|aggregate| aggregate.start(memory)).collect(),
-            rows: 0,
-            due: 0..0,
-            announced: 0,
-            is_ending: false,
-        }
-    }
-
-    /// Computes every value of the next rows, and returns whether any row passed the conditions.
+    /// Adds some of the rows that are left, and returns whether any of them passed the conditions.
     ///
-    /// No state has been changed yet, so if the values are too large it can retry with fewer rows.
-    fn evaluate_some(&mut self) -> Result<bool> {
+    /// Every value is computed before any state is changed. So if the values are too large, this can
+    /// try again with fewer rows.
+    fn add_some(&mut self, source: &mut RowSource<'q>, round: &mut Round<'_>) -> Result<bool> {
+        let keeps_groups = !self.policy.is_passing_on() && !self.key_types.is_empty();
         loop {
             let count = self.left.len().min(self.stride);
             let allowed = if count == 1 { usize::MAX } else { BATCH_BYTES };
-            self.program.open(self.left.end, self.left.start..self.left.start + count, allowed);
-            match self.evaluate() {
+            let mut batch = self.program.open(self.left.start..self.left.start + count, allowed);
+            let added = (self.work.evaluate(&mut batch, source.open(), keeps_groups))
+                .and_then(|()| Ok(self.work.accumulate(&batch, round)?));
+            let (selected, bytes) = (batch.selected().len(), batch.bytes_taken());
+            let buffers = batch.close();
+            self.program.keep(buffers);
+            match added {
                 Err(Stop::Failed(error)) => return Err(error),
                 Err(Stop::TooLarge) => self.stride = count / 2,
                 Ok(()) => {
-                    if self.program.bytes_taken() < BATCH_BYTES / 4 {
+                    if bytes < BATCH_BYTES / 4 {
                         self.stride = self.stride.saturating_mul(2);
                     }
-                    let selected = self.program.selected().len();
                     self.left.start += count;
-                    self.progress.rows += count as u64;
-                    self.progress.filtered += (count - selected) as u64;
+                    self.counts.rows += count as u64;
+                    self.counts.filtered += (count - selected) as u64;
                     return Ok(selected > 0);
                 }
             }
         }
     }
-
-    fn evaluate(&mut self) -> Flow {
-        let (program, source) = (&mut self.program, &mut *self.source);
-        source.open();
-        for (condition, needed) in &self.conditions {
-            program.load(source, *needed);
-            program.select(condition)?;
-        }
-        program.load(source, self.inputs);
-        self.keys.iter().try_for_each(|&key| program.fill_selected(key))?;
-        let keeps_groups = !self.policy.is_passing_on() && !self.keys.is_empty();
-        self.aggregates
-            .iter_mut()
-            .try_for_each(|aggregate| aggregate.prepare(program, keeps_groups))
-    }
-
-    fn accumulate(&mut self, round: &mut Round) -> Result<()> {
-        let keys: Vec<&Column> = self.keys.iter().map(|&key| self.program.column(key)).collect();
-        self.groups.resize(self.left.end, 0);
-        round.grouper.assign(&keys, self.program.selected(), &mut self.groups);
-        round.rows += self.program.selected().len() as u64;
-        for (aggregate, states) in self.aggregates.iter().zip(&mut round.states) {
-            let groups = (&self.groups[..], round.grouper.len());
-            aggregate.feed(*states, &self.program, groups, &mut self.row_memory)?;
-        }
-        Ok(())
-    }
 }
 
-impl Round {
-    /// The next group that is due, passing over any that has gained nothing since it was emitted.
-    #[inline]
-    fn next_due(&mut self) -> Option<usize> {
-        let group = self.due.find(|&group| {
-            group >= self.announced || !self.states.iter_mut().all(|states| states.is_blank(group))
-        })?;
-        self.announced = self.announced.max(group + 1);
-        Some(group)
+impl Work<'_> {
+    fn evaluate<'b>(
+        &mut self,
+        batch: &mut Batch<'b>,
+        mut loader: ColumnLoader<'b, '_>,
+        keeps_groups: bool,
+    ) -> Flow {
+        for (condition, needed) in &self.conditions {
+            batch.load(&mut loader, *needed);
+            batch.select(|batch, rows| condition.narrow(batch, rows))?;
+        }
+        batch.load(&mut loader, self.inputs);
+        self.keys.iter().try_for_each(|&key| batch.fill_selected(key))?;
+        self.aggregates.iter_mut().try_for_each(|aggregate| aggregate.prepare(batch, keeps_groups))
     }
 
-    fn make_all_due(&mut self) {
-        let groups = if self.rows == 0 { 0 } else { self.grouper.len() };
-        (self.due, self.is_ending) = (0..groups, true);
-    }
-
-    /// The slice starts where the last one ended, and is made of whole buckets of the hash log.
-    fn make_slice_due(&mut self) {
-        let groups = self.grouper.len();
-        let start = self.due.end % groups / BUCKET * BUCKET;
-        self.due = start..groups.min(start + groups.div_ceil(SLICES).next_multiple_of(BUCKET));
+    fn accumulate(&mut self, batch: &Batch<'_>, round: &mut Round<'_>) -> Result<()> {
+        let Some(&last) = batch.selected().last() else { return Ok(()) };
+        self.groups.resize(usize::from(last) + 1, 0);
+        round.grouper.assign(&batch.columns(&self.keys), batch.selected(), &mut self.groups);
+        round.rows += batch.selected().len() as u64;
+        for (aggregate, states) in self.aggregates.iter().zip(&mut round.states) {
+            let groups = (&self.groups[..], round.grouper.len());
+            aggregate.feed(*states, batch, groups, &mut self.row_memory)?;
+        }
+        Ok(())
     }
 }

@@ -5,9 +5,9 @@
 //! goes through these stages, each of which finishes all the rows before the next one starts:
 //!
 //! ```text
-//! source       loads n                     5      0      2      7
+//! RowSource    loads n                     5      0      2      7
 //! expr         selects rows by n > 0       0             2      3
-//! source       loads at and id, for those rows only
+//! RowSource    loads at and id, for those rows only
 //! expr         computes the key            May 1         May 1  May 2
 //!              and the hash of id          h0            h2     h3
 //! groups       numbers the keys            0             0      1
@@ -15,29 +15,31 @@
 //! ```
 //!
 //! `engine` runs that loop, `policy` tells it when to emit its groups, and `node` joins it to the
-//! executor. `time` finds expressions such as `at::date`, which need not be computed for each row.
+//! executor. `time` spares expressions such as `at::date` from being computed for each row.
 //!
-//! Two small nodes can stand above the scan. `subtotals` repeats its states for each grouping set,
-//! and `fallback` switches to the ordinary plan if the rows turn out not to share their keys.
+//! One small node can stand above the scan: `subtotals` repeats its states for each grouping set.
+//!
+//! The lifetimes are `'q` for the query, `'m` for the groups' memory between two flushes, `'b` for one
+//! batch, and `'r` for one row of output.
+
+#![forbid(unsafe_code)]
 
 mod accumulate;
 mod engine;
 mod expr;
-pub mod fallback;
 mod groups;
 mod node;
 pub mod policy;
-mod source;
+mod round;
 pub mod subtotals;
-pub mod time;
+mod task;
+mod time;
 
-pub use self::expr::{is_own_loop, is_simple_comparison};
-pub use self::node::{METHODS, NAME, Recipe};
+pub use self::node::NAME;
+pub use self::task::{MergedTime, TaskLayout};
+use crate::pg::exec;
 
-/// Lets a parallel worker find the nodes' methods by name.
 pub fn register() {
-    for methods in [&METHODS, &subtotals::METHODS, &fallback::METHODS] {
-        // SAFETY: the methods are static.
-        unsafe { pgrx::pg_sys::RegisterCustomScanMethods(&methods.0) }
-    }
+    exec::register::<node::BatchScanNode>();
+    exec::register::<subtotals::SubtotalsNode>();
 }

@@ -22,7 +22,7 @@ const PAYING_SHARE_OF_SKETCHES: f64 = 0.25;
 /// The planner wants a margin, since the ordinary plan does not emit partial states at all.
 const PROMISING_SHARE: f64 = 0.75 * PAYING_SHARE;
 /// With fewer rows or states than this, a wrong choice costs too little to matter.
-pub const FEW_ROWS: f64 = 1000.0;
+const FEW_ROWS: f64 = 1000.0;
 /// After a round that did not pay, this many times its rows are passed on, each as its own group.
 const PASS_ON_FACTOR: u64 = 32;
 
@@ -30,13 +30,6 @@ const PASS_ON_FACTOR: u64 = 32;
 pub const LOGGED_HASH_BYTES: usize = 10;
 /// The hashes for each group, on average, from which sketches take less time and room than a log.
 const SKETCH_FROM: usize = 128;
-
-/// A trial groups at least this many rows before it gives the scan up.
-const SHORTEST_TRIAL: u64 = 16_384;
-/// A trial also ends once it has read this many times its length, most of which failed WHERE.
-const TRIAL_READ_FACTOR: u64 = 4;
-/// A trial succeeds as soon as it has at most this many groups for each row.
-const TRIAL_SHARE: f64 = 0.9;
 
 /// What the engine is to do after a batch.
 #[derive(Debug, PartialEq, Eq)]
@@ -119,24 +112,6 @@ pub fn is_promising(rows: f64, states: f64) -> bool {
     states <= (PROMISING_SHARE * rows).max(FEW_ROWS)
 }
 
-/// How many rows it takes to tell whether a table has about the `groups` that the planner expects.
-/// Among twice as many rows as groups, half must repeat a key.
-pub fn trial_length(groups: f64) -> u64 {
-    SHORTEST_TRIAL.max((2.0 * groups) as u64)
-}
-
-/// Whether to keep the scan, after a trial has `read` rows. `None` if it is too early to tell.
-///
-/// `is_over` says that the trial cannot go on, because the table has ended or memory is full.
-pub fn judge_trial(length: u64, read: u64, round: Gathered, is_over: bool) -> Option<bool> {
-    let repeats = round.rows > 0 && round.groups as f64 <= TRIAL_SHARE * round.rows as f64;
-    let was_cut_short = read >= TRIAL_READ_FACTOR * length;
-    match repeats || is_over || was_cut_short || round.rows >= length {
-        true => Some(repeats || (round.rows as f64) < FEW_ROWS),
-        false => None,
-    }
-}
-
 /// How many states the scan emits for rows whose groups are scattered evenly among them, when the
 /// groups do not fit in `limit`. A group takes `group_bytes`, and each of its rows adds `row_bytes`.
 pub fn states_emitted(
@@ -199,18 +174,6 @@ mod tests {
             }
             assert_eq!(policy.after_batch(round(1000, 1000, 7500)), Action::ReadOn);
         }
-    }
-
-    #[test]
-    fn a_trial_ends_at_the_first_repeats_or_else_at_its_length() {
-        let length = trial_length(200.0);
-        assert_eq!((length, trial_length(50_000.0)), (SHORTEST_TRIAL, 100_000));
-        assert_eq!(judge_trial(length, 256, round(0, 0, 0), false), None);
-        assert_eq!(judge_trial(length, 256, round(256, 200, 0), false), Some(true));
-        assert_eq!(judge_trial(length, 9000, round(9000, 8900, 0), false), None);
-        assert_eq!(judge_trial(length, 9000, round(9000, 8900, 0), true), Some(false));
-        assert_eq!(judge_trial(length, length, round(length, length, 0), false), Some(false));
-        assert_eq!(judge_trial(length, 70_000, round(9, 9, 0), false), Some(true));
     }
 
     #[test]

@@ -12,19 +12,11 @@
 use std::ffi::CStr;
 use std::ops::Range;
 
-use pgrx::pg_sys::{self, CustomScanState, PlanState};
-
 use crate::error::Result;
-use crate::pg::custom_scan::{self, CustomNode, Methods};
-use crate::pg::expr::Expr;
-use crate::pg::{self, Context, Datum};
+use crate::pg::exec::{self, Child, CustomNode, NodePlan, OutputRow};
+use crate::pg::{Datum, Expr};
 
 pub const NAME: &CStr = c"HllSubtotals";
-
-pub static METHODS: Methods<pg_sys::CustomScanMethods> = custom_scan::scan_methods::<Subtotals>();
-
-static EXEC_METHODS: Methods<pg_sys::CustomExecMethods> =
-    Methods(custom_scan::exec_methods::<Subtotals>());
 
 /// The node's rows are the child's keys and states, and then the values of `GROUPING` calls.
 pub struct Sets {
@@ -35,9 +27,9 @@ pub struct Sets {
 }
 
 impl Sets {
-    pub fn to_private(&self) -> *mut pg_sys::List {
-        let counts = [self.keys, self.aggregates, self.groupings[0].len()];
-        custom_scan::private_of(counts.into_iter().chain(self.groupings.concat()))
+    pub fn to_numbers(&self) -> Vec<usize> {
+        [vec![self.keys, self.aggregates, self.groupings[0].len()], self.groupings.concat()]
+            .concat()
     }
 
     fn from_numbers(numbers: &[usize]) -> Self {
@@ -46,86 +38,71 @@ impl Sets {
     }
 }
 
-pub(super) struct Subtotals {
-    pub(super) child: *mut PlanState,
+pub struct SubtotalsNode;
+
+pub struct SubtotalsState<'q> {
     sets: Sets,
-    /// The child's current row, and the grouping sets for which it has yet to be repeated.
-    source: Vec<Option<i64>>,
+    /// The grouping sets for which the child's current row has yet to be repeated.
     waiting: Range<usize>,
-    row: Vec<Option<i64>>,
     /// Each aggregate's state before any row. The grand total has a row even if the table has none.
-    initial: Vec<Option<i64>>,
+    initial: Vec<Option<Datum<'q>>>,
     has_read: bool,
     is_at_end: bool,
 }
 
-impl CustomNode for Subtotals {
+impl CustomNode for SubtotalsNode {
     const NAME: &'static CStr = NAME;
+    type Input<'q> = Child<'q>;
+    type State<'q> = SubtotalsState<'q>;
 
-    fn methods() -> &'static Methods<pg_sys::CustomExecMethods> {
-        &EXEC_METHODS
+    fn begin(plan: NodePlan<'_>) -> Result<(Child<'_>, SubtotalsState<'_>)> {
+        let (sets, memory) = (Sets::from_numbers(&plan.numbers), plan.executor.memory());
+        let initial = |&call: &Expr<'_>| exec::initial_state(call, memory);
+        let initial = plan.exprs[sets.keys..][..sets.aggregates].iter().map(initial).collect();
+        let state =
+            SubtotalsState { sets, waiting: 0..0, initial, has_read: false, is_at_end: false };
+        Ok((plan.into_child().expect("the node has a child"), state))
     }
 
-    unsafe fn begin(state: *mut CustomScanState, flags: i32) -> Result<Self> {
-        // SAFETY: the planner gives this node a child and its `Sets`. The query's memory is current.
-        let (child, sets, outputs, memory) = unsafe {
-            let (plan, numbers) = custom_scan::plan_of(state);
-            let child = custom_scan::begin_child(state, 0, flags).expect("the node has a child");
-            let outputs = Expr::of_targets(plan.custom_scan_tlist);
-            (child, Sets::from_numbers(&numbers), outputs, Context::current())
-        };
-        let initial = |&call: &Expr| pg::aggregate::initial_state(call, memory).map(Datum::i64);
-        Ok(Self {
-            child,
-            source: vec![None; sets.keys + sets.aggregates],
-            waiting: 0..0,
-            row: Vec::new(),
-            initial: outputs[sets.keys..][..sets.aggregates].iter().map(initial).collect(),
-            has_read: false,
-            is_at_end: false,
-            sets,
-        })
-    }
-
-    unsafe fn next(
-        &mut self,
-        _: *mut CustomScanState,
-        _: Context<'_>,
-    ) -> Result<Option<&[Option<i64>]>> {
-        while self.waiting.is_empty() && !self.is_at_end {
-            self.read();
+    fn next<'q: 'r, 'r>(
+        child: &'r mut Child<'q>,
+        state: &'r mut SubtotalsState<'q>,
+        row: &mut OutputRow<'r>,
+    ) -> Result<bool> {
+        if state.waiting.is_empty() && !state.is_at_end {
+            state.read(child);
         }
-        let Some(groupings) = self.waiting.next().map(|set| &self.sets.groupings[set]) else {
-            return Ok(None);
+        let (child, Sets { keys, aggregates, groupings }) = (&*child, &state.sets);
+        let Some(groupings) = state.waiting.next().map(|set| &groupings[set]) else {
+            return Ok(false);
         };
-        self.row.clone_from(&self.source);
-        for (bit, key) in self.row[..self.sets.keys].iter_mut().rev().enumerate() {
-            *key = key.filter(|_| groupings[0] >> bit & 1 == 0);
+        for (bit, key) in (0..*keys).rev().enumerate() {
+            row.set(key, child.value(key).filter(|_| groupings[0] >> bit & 1 == 0));
         }
-        self.row.extend(groupings.iter().map(|&value| Some(value as i64)));
-        Ok(Some(&self.row))
+        for (column, &initial) in (*keys..).zip(&state.initial) {
+            row.set(column, if state.has_read { child.value(column) } else { initial });
+        }
+        for (column, &value) in (keys + aggregates..).zip(groupings) {
+            row.set(column, Some(Datum::from(value as i32)));
+        }
+        Ok(true)
     }
 
-    fn restart(&mut self) {
-        (self.waiting, self.has_read, self.is_at_end) = (0..0, false, false);
+    fn restart(state: &mut SubtotalsState<'_>) {
+        (state.waiting, state.has_read, state.is_at_end) = (0..0, false, false);
     }
 }
 
-impl Subtotals {
-    fn read(&mut self) {
-        // SAFETY: the child has begun and not ended, and its rows are that wide.
-        if unsafe { custom_scan::read_child(self.child, &mut self.source) } {
+impl SubtotalsState<'_> {
+    fn read(&mut self, child: &mut Child<'_>) {
+        if child.advance() {
             (self.waiting, self.has_read) = (0..self.sets.groupings.len(), true);
             return;
         }
         self.is_at_end = true;
         let is_total =
             |groupings: &Vec<usize>| groupings[0].count_ones() as usize == self.sets.keys;
-        if let Some(total) =
-            self.sets.groupings.iter().position(is_total).filter(|_| !self.has_read)
-        {
-            self.source[self.sets.keys..].copy_from_slice(&self.initial);
-            self.waiting = total..total + 1;
-        }
+        let total = self.sets.groupings.iter().position(is_total).filter(|_| !self.has_read);
+        self.waiting = total.map_or(0..0, |total| total..total + 1);
     }
 }

@@ -3,8 +3,10 @@
 //! Groups 0 to 1,023 share the first bucket, and so on. A hash is only appended to its group's
 //! bucket, which is sorted by group when it is read. By then it still fits the CPU's cache.
 
+use allocator_api2::alloc::Allocator;
+use allocator_api2::vec::Vec;
+
 use crate::batch::policy::LOGGED_HASH_BYTES;
-use crate::pg::{Context, List};
 
 /// The groups in a bucket. All of them must be taken before more hashes are added.
 pub const BUCKET: usize = 1024;
@@ -20,28 +22,28 @@ struct Logged {
     index: u16,
 }
 
-pub struct HashLog<'m> {
-    buckets: List<'m, Bucket<'m>>,
+pub struct HashLog<A: Allocator> {
+    buckets: Vec<Bucket<A>, A>,
     len: usize,
     /// The bucket that is being read, its hashes sorted by group, and where each group's start.
     open: Option<usize>,
-    sorted: List<'m, u64>,
-    starts: List<'m, u32>,
+    sorted: Vec<u64, A>,
+    starts: Vec<u32, A>,
 }
 
-struct Bucket<'m> {
-    filling: List<'m, Logged>,
-    full: List<'m, List<'m, Logged>>,
+struct Bucket<A: Allocator> {
+    filling: Vec<Logged, A>,
+    full: Vec<Vec<Logged, A>, A>,
 }
 
-impl<'m> HashLog<'m> {
-    pub fn new(memory: Context<'m>) -> Self {
+impl<A: Allocator + Copy> HashLog<A> {
+    pub fn new(memory: A) -> Self {
         Self {
-            buckets: List::new_in(memory),
+            buckets: Vec::new_in(memory),
             len: 0,
             open: None,
-            sorted: List::new_in(memory),
-            starts: List::new_in(memory),
+            sorted: Vec::new_in(memory),
+            starts: Vec::new_in(memory),
         }
     }
 
@@ -52,7 +54,7 @@ impl<'m> HashLog<'m> {
     /// Prepares for a batch, after which there are `groups` groups.
     pub fn make_room(&mut self, groups: usize) {
         let memory = *self.buckets.allocator();
-        let bucket = || Bucket { filling: List::new_in(memory), full: List::new_in(memory) };
+        let bucket = || Bucket { filling: Vec::new_in(memory), full: Vec::new_in(memory) };
         self.buckets.resize_with(groups.div_ceil(BUCKET), bucket);
         self.open = None;
     }
@@ -107,10 +109,49 @@ impl<'m> HashLog<'m> {
     }
 }
 
-impl Bucket<'_> {
+impl<A: Allocator + Copy> Bucket<A> {
     #[cold]
     fn start_piece(&mut self) {
-        let piece = List::with_capacity_in(PIECE, *self.full.allocator());
+        let piece = Vec::with_capacity_in(PIECE, *self.full.allocator());
         self.full.push(std::mem::replace(&mut self.filling, piece));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::vec::Vec;
+
+    use allocator_api2::alloc::Global;
+
+    use super::*;
+
+    #[test]
+    fn each_group_gets_back_its_own_hashes_once_whichever_buckets_are_taken() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let (mut log, mut expected) = (HashLog::new(Global), Vec::<Vec<u64>>::new());
+        for _ in 0..40 {
+            expected.resize(expected.len() + rng.usize(1..200), Vec::new());
+            // A third go to group 0, so that its bucket takes several pieces.
+            let hashes: Vec<(usize, u64)> = (0..rng.usize(0..900))
+                .map(|nth| {
+                    (if nth % 3 == 0 { 0 } else { rng.usize(0..expected.len()) }, rng.u64(..))
+                })
+                .collect();
+            hashes.iter().for_each(|&(group, hash)| expected[group].push(hash));
+            log.make_room(expected.len());
+            log.add(hashes.into_iter());
+            assert_eq!(log.len(), expected.iter().map(Vec::len).sum::<usize>());
+            for (bucket, groups) in
+                expected.chunks_mut(BUCKET).enumerate().filter(|_| rng.u8(0..3) == 0)
+            {
+                for (index, wanted) in groups.iter_mut().enumerate() {
+                    let mut found = log.take(bucket * BUCKET + index).to_vec();
+                    found.sort_unstable();
+                    wanted.sort_unstable();
+                    assert_eq!(found, std::mem::take(wanted));
+                }
+            }
+        }
+        assert!(expected.len() > 3 * BUCKET);
     }
 }

@@ -1,10 +1,9 @@
 //! `count`, and `sum`, `avg`, `min` and `max` of integers, without a call for each row.
 
-use super::{Accumulator, Input, extend_to};
+use super::accumulator::{Accumulator, GroupedRows, extend_to};
+use crate::analysis::builtins::{Accumulation, Compared};
 use crate::error::Result;
-use crate::pg::aggregate::Definition;
-use crate::pg::expr::AggregateCall;
-use crate::pg::{Arena, Array, Context, List, Row, function};
+use crate::pg::{AggregateCall, Arena, Array, Context, ContextVec, Datum, Row};
 use crate::value::Width;
 
 #[derive(Clone, Copy)]
@@ -17,21 +16,15 @@ pub enum Operation {
 }
 
 impl Operation {
-    pub fn of(call: &AggregateCall) -> Option<Self> {
-        let definition =
-            function::is_built_in(call.function).then(|| Definition::of(call.function))??;
-        let symbol = function::built_in_symbol(definition.transition)?;
-        let of_type =
-            |prefix: &str| ["int2", "int4", "int8", "date_", "timestamp_"].contains(&prefix);
+    pub fn of(accumulation: Accumulation, call: &AggregateCall<'_>) -> Option<Self> {
+        use Compared::{Dates, Integers, Timestamps};
         let width = || Width::of(call.args[0].ty());
-        match symbol.as_str() {
-            "int8inc" | "int8inc_any" => Some(Self::Count),
-            "int2_sum" | "int4_sum" => Some(Self::Sum(width())),
-            "int2_avg_accum" | "int4_avg_accum" => Some(Self::Average(width())),
-            _ if symbol.strip_suffix("smaller").is_some_and(of_type) => Some(Self::Least(width())),
-            _ if symbol.strip_suffix("larger").is_some_and(of_type) => {
-                Some(Self::Greatest(width()))
-            }
+        match accumulation {
+            Accumulation::Count => Some(Self::Count),
+            Accumulation::Sum => Some(Self::Sum(width())),
+            Accumulation::Average => Some(Self::Average(width())),
+            Accumulation::Least(Integers | Dates | Timestamps) => Some(Self::Least(width())),
+            Accumulation::Greatest(Integers | Dates | Timestamps) => Some(Self::Greatest(width())),
             _ => None,
         }
     }
@@ -48,26 +41,26 @@ impl Operation {
 pub struct Integers<'m> {
     operation: Operation,
     /// How many values each group has had, and their sum or extreme. `count` needs only the counts.
-    counts: List<'m, i64>,
-    results: List<'m, i64>,
+    counts: ContextVec<'m, i64>,
+    results: ContextVec<'m, i64>,
 }
 
 impl<'m> Integers<'m> {
     pub fn new(operation: Operation, memory: Context<'m>) -> Self {
-        Self { operation, counts: List::new_in(memory), results: List::new_in(memory) }
+        Self { operation, counts: ContextVec::new_in(memory), results: ContextVec::new_in(memory) }
     }
 
     #[inline(never)]
     fn fold(
         &mut self,
-        input: &Input<'_>,
+        input: &GroupedRows<'_>,
         rows: &[Row],
         width: Width,
         step: impl Fn(i64, i64) -> i64,
     ) {
         extend_to(&mut self.results, input.group_count, || self.operation.identity());
         let (values, counts, results) =
-            (input.args[0].words(), &mut self.counts[..], &mut self.results[..]);
+            (input.args[0].integers(), &mut self.counts[..], &mut self.results[..]);
         for &row in rows {
             let group = input.group(row);
             counts[group] += 1;
@@ -77,7 +70,7 @@ impl<'m> Integers<'m> {
 }
 
 impl Accumulator for Integers<'_> {
-    fn add(&mut self, input: &Input<'_>, _: &mut Arena<'_>) -> Result<()> {
+    fn add(&mut self, input: &GroupedRows<'_>, _: &mut Arena<'_>) -> Result<()> {
         extend_to(&mut self.counts, input.group_count, || 0);
         let mut spare = Vec::new();
         let rows =
@@ -97,13 +90,13 @@ impl Accumulator for Integers<'_> {
         Ok(())
     }
 
-    fn take(&mut self, group: usize, memory: Context<'_>) -> Option<i64> {
+    fn take<'r>(&'r mut self, group: usize, memory: Context<'r>) -> Option<Datum<'r>> {
         let count = std::mem::take(&mut self.counts[group]);
         let mut result = || std::mem::replace(&mut self.results[group], self.operation.identity());
         match self.operation {
-            Operation::Count => Some(count),
-            Operation::Average(_) => Some(Array::of_bigints([count, result()], memory).i64()),
-            _ => (count > 0).then(result),
+            Operation::Count => Some(count.into()),
+            Operation::Average(_) => Some(Array::of_bigints([count, result()], memory)),
+            _ => (count > 0).then(|| result().into()),
         }
     }
 

@@ -4,66 +4,68 @@ use std::mem;
 
 use hll_sketch::{AnySketch, Sizes};
 
-use super::{Accumulator, Input, extend_to};
+use super::accumulator::{Accumulator, GroupedRows, extend_to};
 use crate::error::Result;
-use crate::pg::{Arena, Context, Datum, List};
+use crate::pg::{Arena, Context, ContextVec, Datum, DatumBox, Type, exec};
 use crate::sketch;
 
 #[derive(Default)]
-enum State<'m> {
+enum UnionState<'m> {
     #[default]
     Nothing,
     /// A group's only sketch is its partial state already, so it is not even fetched from TOAST.
-    One(Datum<'m>),
-    Union(AnySketch<Context<'m>>),
+    One(DatumBox<'m>),
+    Many(AnySketch<Context<'m>>),
 }
 
 pub struct Unions<'m> {
     sizes: Sizes,
-    states: List<'m, State<'m>>,
+    /// The type `hll`.
+    ty: Type,
+    arena: &'m Arena<'m>,
+    states: ContextVec<'m, UnionState<'m>>,
 }
 
 impl<'m> Unions<'m> {
-    pub fn new(sizes: Sizes, memory: Context<'m>) -> Self {
-        Self { sizes, states: List::new_in(memory) }
+    pub fn new(sizes: Sizes, ty: Type, arena: &'m Arena<'m>) -> Self {
+        Self { sizes, ty, arena, states: ContextVec::new_in(arena.context()) }
     }
 }
 
 impl Accumulator for Unions<'_> {
-    fn add(&mut self, input: &Input<'_>, row_memory: &mut Arena<'_>) -> Result<()> {
-        let memory = *self.states.allocator();
-        extend_to(&mut self.states, input.group_count, State::default);
-        // SAFETY: a detoasted sketch is used only within its row. A column holds no expanded object,
-        // and a group's first sketch is a copy that nothing else refers to.
-        unsafe {
-            row_memory.run(|row_memory| {
-                for &row in input.rows {
-                    let Some(value) = input.args[0].get(row) else { continue };
-                    let state = &mut self.states[input.group(row)];
-                    if let State::One(first) = *state {
-                        *state = State::Union(sketch::load(first, memory)?);
-                        first.free();
-                    }
-                    match state {
-                        State::Union(union) => union.merge(sketch::view(value)?, self.sizes)?,
-                        _ => *state = State::One(value.copy_to(memory)),
-                    }
-                    row_memory.reset();
+    fn add(&mut self, input: &GroupedRows<'_>, row_memory: &mut Arena<'_>) -> Result<()> {
+        extend_to(&mut self.states, input.group_count, UnionState::default);
+        let sketches = input.args[0];
+        exec::with_toast_reader(|toast| {
+            for (done, &row) in input.rows.iter().enumerate() {
+                let Some(value) = sketches.get(row) else { continue };
+                let (state, scratch) = (&mut self.states[input.group(row)], row_memory.context());
+                if let UnionState::One(first) = state {
+                    let first = first.get(self.ty).detoasted(scratch);
+                    *state = UnionState::Many(sketch::load(first, self.arena.context())?);
                 }
-                Ok(())
-            })
-        }
+                let upcoming = input.rows[done + 1..].iter().filter_map(|&row| sketches.get(row));
+                match state {
+                    UnionState::Many(union) => {
+                        sketch::merge(union, toast.bytes(value, upcoming, scratch), self.sizes)?
+                    }
+                    _ => *state = UnionState::One(DatumBox::new(value, self.arena)),
+                }
+                row_memory.reset();
+            }
+            Ok(())
+        })
     }
 
-    fn take(&mut self, group: usize, memory: Context<'_>) -> Option<i64> {
+    fn take<'r>(&'r mut self, group: usize, memory: Context<'r>) -> Option<Datum<'r>> {
         match mem::take(&mut self.states[group]) {
-            State::Nothing => None,
-            State::One(only) => Some(only.i64()),
-            State::Union(mut union) => Some(sketch::serialize(&mut union, memory).i64()),
+            UnionState::Nothing => None,
+            UnionState::One(only) => Some(only.leak(self.ty).as_bytea()),
+            UnionState::Many(mut union) => Some(sketch::serialize(&mut union, memory)),
         }
     }
 
     fn is_blank(&mut self, group: usize) -> bool {
-        matches!(self.states[group], State::Nothing)
+        matches!(self.states[group], UnionState::Nothing)
     }
 }

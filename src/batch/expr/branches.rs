@@ -1,51 +1,79 @@
-//! `CASE` and `COALESCE`, which compute each part only for the rows that reach it.
+//! The steps that only pass values on: `CASE`, `COALESCE`, `NULLIF`, and casts that change no bytes.
+//! Each part is computed only for the rows that reach it.
 
-use super::condition::remove_rows;
-use super::{Condition, Flow, Program, Step, Value};
-use crate::pg::{Column, Row, keep_rows};
+use super::batch::{Batch, ColumnNumber, Flow, Step};
+use super::condition::Condition;
+use crate::pg::exec::rows::{keep_rows, remove_rows};
+use crate::pg::{Column, Relabel, Row};
 
 pub struct Case {
     /// Each `WHEN` with its `THEN`.
-    pub arms: Vec<(Condition, Value)>,
-    pub otherwise: Value,
+    pub arms: Vec<(Condition, ColumnNumber)>,
+    pub otherwise: ColumnNumber,
 }
 
 impl Step for Case {
-    fn fill(&mut self, program: &mut Program, rows: &[Row], out: &mut Column) -> Flow {
-        let mut left = program.copy_of(rows);
+    fn fill<'b>(&'b self, batch: &mut Batch<'b>, rows: &[Row], out: &mut Column<'b>) -> Flow {
+        let mut left = batch.copy_of(rows);
         for (condition, result) in &self.arms {
-            let mut taken = program.copy_of(&left);
-            condition.narrow(program, &mut taken)?;
-            copy(program, *result, &taken, out)?;
+            let mut taken = batch.copy_of(&left);
+            condition.narrow(batch, &mut taken)?;
+            copy(batch, *result, &taken, out)?;
             remove_rows(&mut left, &taken);
-            program.recycle(taken);
+            batch.recycle(taken);
         }
-        copy(program, self.otherwise, &left, out)?;
-        program.recycle(left);
+        copy(batch, self.otherwise, &left, out)?;
+        batch.recycle(left);
         Ok(())
     }
 }
 
-pub struct Coalesce(pub Vec<Value>);
+pub struct Coalesce(pub Vec<ColumnNumber>);
 
 impl Step for Coalesce {
-    fn fill(&mut self, program: &mut Program, rows: &[Row], out: &mut Column) -> Flow {
-        let mut left = program.copy_of(rows);
+    fn fill<'b>(&'b self, batch: &mut Batch<'b>, rows: &[Row], out: &mut Column<'b>) -> Flow {
+        let mut left = batch.copy_of(rows);
         for (nth, &part) in self.0.iter().enumerate() {
             if nth > 0 {
                 keep_rows(&mut left, |row| out.is_null(row));
             }
-            copy(program, part, &left, out)?;
+            copy(batch, part, &left, out)?;
         }
-        program.recycle(left);
+        batch.recycle(left);
         Ok(())
     }
 }
 
-/// Computes `value` for `rows`, and gives `out` the same datums.
-fn copy(program: &mut Program, value: Value, rows: &[Row], out: &mut Column) -> Flow {
-    program.fill(value, rows)?;
-    // SAFETY: the server has given the branch the result's type, and all columns are reset together.
-    unsafe { out.copy_from(program.column(value), rows) };
+/// `NULLIF(a, b)`, from the columns of `a` and of `a = b`.
+pub struct NullIf {
+    pub value: ColumnNumber,
+    pub is_equal: ColumnNumber,
+}
+
+impl Step for NullIf {
+    fn fill<'b>(&'b self, batch: &mut Batch<'b>, rows: &[Row], out: &mut Column<'b>) -> Flow {
+        batch.fill(self.is_equal, rows)?;
+        out.copy_from(batch.column(self.value), rows);
+        let is_equal = batch.column(self.is_equal);
+        out.set_null_if(rows, |row| is_equal.is_true(row));
+        Ok(())
+    }
+}
+
+/// A cast such as from `integer` to `oid`, with its argument.
+pub struct Relabelled(pub Relabel, pub ColumnNumber);
+
+impl Step for Relabelled {
+    fn fill<'b>(&'b self, batch: &mut Batch<'b>, rows: &[Row], out: &mut Column<'b>) -> Flow {
+        batch.fill(self.1, rows)?;
+        out.relabel_from(batch.column(self.1), rows, self.0);
+        Ok(())
+    }
+}
+
+/// Computes a column for `rows`, and gives `out` the same values.
+fn copy<'b>(batch: &mut Batch<'b>, from: ColumnNumber, rows: &[Row], out: &mut Column<'b>) -> Flow {
+    batch.fill(from, rows)?;
+    out.copy_from(batch.column(from), rows);
     Ok(())
 }

@@ -1,216 +1,242 @@
 //! Choosing a step for each part of an expression.
 
-use pgrx::pg_sys::{self, NodeTag};
+use std::collections::HashMap;
 
-use super::branches::{Case, Coalesce};
-use super::calls::{Called, Evaluated, Fixed, NullIf};
+use pgrx::pg_sys::NodeTag;
+
+use super::batch::{ColumnNumber, Step};
+use super::branches::{Case, Coalesce, NullIf, Relabelled};
+use super::calls::{Called, Evaluated, Fixed};
+use super::comparison::Comparison;
+use super::condition::Condition;
 use super::hashing::{Murmur, OwnHash};
 use super::memo::{Dictionary, Memo};
-use super::printing::{Printed, Printing};
-use super::timed::Timed;
-use super::{Condition, Program, Step, Value};
-use crate::batch::time::{self, Reading};
+use super::printing::Printed;
+use super::program::Program;
+use super::text_equality::{TextEquality, with_short_header};
+use super::time_steps::TimeSteps;
+use crate::analysis::native::{BoundCheck, HashCall, TextCast, TextCheck};
+use crate::analysis::repeats::{deciding_parts, is_arithmetic};
+use crate::analysis::time::{self, StepFunction};
 use crate::error::Result;
-use crate::pg::expr::{AggregateCall, Expr, Form};
-use crate::pg::{Context, DirectCall, Evaluator, Type};
+use crate::pg::exec::{DatumSlots, DirectCall, Executor, Prepared};
+use crate::pg::{AggregateCall, ByContent, Expr, Form, Type};
 use crate::sketch::Builder;
+use crate::value::Width;
 
-pub struct Compiler {
-    evaluator: Evaluator,
-    query_memory: Context<'static>,
-    inputs: Vec<Expr>,
+/// Each step has a column of a few kilobytes. An expression that could take the program past this
+/// many steps, as a `CASE` of thousands of arms would, is not taken apart.
+const MOST_STEPS: usize = 4000;
+
+type BoxedStep<'q> = Box<dyn Step + 'q>;
+
+pub struct Compiler<'q> {
+    executor: Executor<'q>,
+    inputs: Vec<Expr<'q>>,
     /// The expressions that have a step, so that one which is repeated is computed once.
-    known: Vec<(Expr, Value)>,
-    /// The same for dictionaries, by the values that they number.
-    dictionaries: Vec<(Vec<Value>, Value)>,
-    program: Program,
+    known: HashMap<ByContent<'q>, ColumnNumber>,
+    /// The same for dictionaries, by the columns that they number.
+    dictionaries: HashMap<Vec<ColumnNumber>, ColumnNumber>,
+    program: Program<'q>,
 }
 
-/// The operand of a hash or a cast that the scan computes by a loop of its own, which cannot fail.
-pub fn is_own_loop(expr: Expr) -> Option<Expr> {
-    Murmur::of_call(expr).map(|(operand, ..)| operand).or_else(|| Some(Printing::of_cast(expr)?.0))
-}
-
-impl Compiler {
-    pub fn new(evaluator: Evaluator, query_memory: Context<'static>, inputs: &[Expr]) -> Self {
-        let mut program = Program::new(query_memory);
+impl<'q> Compiler<'q> {
+    pub fn new(executor: Executor<'q>, inputs: &[Expr<'q>]) -> Self {
+        let mut program = Program::new(executor);
         for input in inputs {
             program.push(input.ty(), None);
         }
-        let (known, dictionaries) = (Vec::new(), Vec::new());
-        Self { evaluator, query_memory, inputs: inputs.to_vec(), known, dictionaries, program }
+        let (known, dictionaries) = (HashMap::new(), HashMap::new());
+        Self { executor, inputs: inputs.to_vec(), known, dictionaries, program }
     }
 
-    pub fn finish(self) -> Program {
+    pub fn finish(self) -> Program<'q> {
         self.program
     }
 
-    /// Checks the privileges on all of an expression's functions, as the ordinary plan would. That
-    /// includes those which a step calls directly or never.
-    pub fn check_privileges(&self, expr: Expr) {
-        self.evaluator.prepare(expr, &expr.columns());
-    }
-
     /// How many of the scan's inputs must be loaded before `expr` can be computed.
-    pub fn inputs_needed(&self, expr: Expr) -> usize {
+    pub fn inputs_needed(&self, expr: Expr<'q>) -> usize {
         let indexes = expr.columns().into_iter().filter_map(|column| self.input(column));
         indexes.max().map_or(0, |last| last + 1)
     }
 
-    fn input(&self, expr: Expr) -> Option<Value> {
+    fn input(&self, expr: Expr<'q>) -> Option<ColumnNumber> {
         let column = expr.column().filter(|_| expr.tag() == Some(NodeTag::T_Var))?;
         self.inputs.iter().position(|input| input.column() == Some(column))
     }
 
-    pub fn value(&mut self, expr: Expr) -> Value {
-        let expr = without_idle_cast(expr);
-        let known = || self.known.iter().find(|(known, _)| known.equals(expr)).map(|found| found.1);
+    /// The column that has the values of `expr`.
+    pub fn value(&mut self, expr: Expr<'q>) -> ColumnNumber {
+        // A cast such as from `varchar` to `text` changes nothing in a column.
+        let uncast = expr.relabel().filter(|(_, operand)| are_alike(*operand, expr));
+        let expr = uncast.map_or(expr, |(_, operand)| operand);
+        let known = || self.known.get(&ByContent(expr)).copied();
         self.input(expr).or_else(known).unwrap_or_else(|| {
             let step = self.step(expr);
-            let value = self.program.push(expr.ty(), Some(step));
-            self.known.push((expr, value));
-            value
+            let number = self.program.push(expr.ty(), Some(step));
+            self.known.insert(ByContent(expr), number);
+            number
         })
     }
 
-    /// The value of a key. If it is a time that matters only through some of `readings`, all the
+    /// The column of a key. If it is a time that is only ever `seen_as` some step functions, all the
     /// times in a span get the same value, so that they fall into one group.
-    pub fn key(&mut self, key: Expr, readings: &[Expr]) -> Value {
-        let readings = readings.iter().filter_map(|&reading| Reading::of(reading));
-        let readings: Vec<Reading> =
-            readings.filter(|reading| reading.column.column() == key.column()).collect();
+    pub fn key(&mut self, key: Expr<'q>, seen_as: impl Iterator<Item = Expr<'q>>) -> ColumnNumber {
+        let functions: Vec<StepFunction<'q>> =
+            seen_as.map(time::step_function).collect::<Option<_>>().unwrap_or_default();
         let time = self.value(key);
-        if readings.is_empty() {
+        if functions.is_empty() {
             return time;
         }
-        let step = Timed::new(self.evaluator, self.query_memory, time, None, &readings);
-        self.program.push(key.ty(), Some(Box::new(step)))
+        let step = self.time_steps(time, None, &functions);
+        self.program.push(key.ty(), Some(step))
     }
 
-    /// The hashes that `builder` adds for a call's first argument.
-    pub fn hashes(&mut self, builder: Builder, call: &AggregateCall) -> Result<Value> {
+    /// The column of the hashes that `builder` adds for a call's first argument.
+    pub fn hashes(&mut self, builder: Builder, call: &AggregateCall<'q>) -> Result<ColumnNumber> {
         let (value, ty) = (self.value(call.args[0]), call.args[0].ty());
         let Some(function) = builder.hash(ty, call.args.get(2).map(Expr::constant))? else {
             return Ok(value);
         };
-        let step = OwnHash::new(value, builder, function, (ty, call.collation), self.query_memory);
+        let step = OwnHash::new(self.executor, value, builder, function, (ty, call.collation));
         Ok(self.program.push(Type::BIGINT, Some(Box::new(step))))
     }
 
-    pub fn condition(&mut self, expr: Expr) -> Condition {
-        Condition::new(self, expr)
+    pub fn condition(&mut self, expr: Expr<'q>) -> Condition {
+        match self.has_room_for(expr) {
+            true => self.condition_in_parts(expr),
+            false => Condition::True(self.value(expr)),
+        }
     }
 
-    fn values(&mut self, exprs: &[Expr]) -> Vec<Value> {
+    fn condition_in_parts(&mut self, expr: Expr<'q>) -> Condition {
+        if let Some(BoundCheck { operand, bound, passes }) = BoundCheck::of(expr) {
+            let [operand, bound] =
+                [operand, bound].map(|side| (self.value(side), Width::of(side.ty())));
+            return Condition::Compare(Comparison { operand, bound, passes });
+        }
+        if let Some(TextCheck { column, constant, wants_equal }) = TextCheck::of(expr)
+            && let Some(stored) =
+                constant.constant().and_then(|text| with_short_header(text.bytes()))
+        {
+            let (column, general) = (self.value(column), self.value(expr));
+            return Condition::Text(TextEquality { column, stored, wants_equal, general });
+        }
+        let mut each = |parts: Vec<Expr<'q>>| {
+            parts.into_iter().map(|part| self.condition_in_parts(part)).collect()
+        };
+        match expr.form() {
+            Form::And(parts) => Condition::All(each(parts)),
+            Form::Or(parts) => Condition::Any(each(parts)),
+            Form::IsNull(value, is_null) => Condition::Null(self.value(value), is_null),
+            _ => Condition::True(self.value(expr)),
+        }
+    }
+
+    fn has_room_for(&self, expr: Expr<'q>) -> bool {
+        let mut steps = self.program.len();
+        !expr.any(|_| {
+            steps += 1;
+            steps > MOST_STEPS
+        })
+    }
+
+    fn values(&mut self, exprs: &[Expr<'q>]) -> Vec<ColumnNumber> {
         exprs.iter().map(|&expr| self.value(expr)).collect()
     }
 
-    fn step(&mut self, expr: Expr) -> Box<dyn Step> {
+    fn step(&mut self, expr: Expr<'q>) -> BoxedStep<'q> {
         if !expr.reads_row() {
-            return Box::new(Fixed::new(self.evaluator.prepare(expr, &[])));
+            return Box::new(Fixed::new(self.executor, expr));
         }
-        if expr.tag() == Some(NodeTag::T_RelabelType) {
-            // The datums are copied to a column of the new type.
-            return Box::new(Coalesce(vec![self.value(expr.unlabelled())]));
+        if !self.has_room_for(expr) {
+            let columns = expr.columns();
+            let inner = self.evaluated(expr, &columns);
+            return self.memo(expr, &columns, inner);
         }
-        if let Some(readings) = time::readings(expr) {
-            let time = self.value(readings[0].column);
-            return Box::new(Timed::new(
-                self.evaluator,
-                self.query_memory,
-                time,
-                Some(expr),
-                &readings,
-            ));
+        if let Some((cast, operand)) = expr.relabel() {
+            return Box::new(Relabelled(cast, self.value(operand)));
         }
-        if let Some((operand, input, seed)) = Murmur::of_call(expr) {
-            return Box::new(Murmur::new(self.value(operand), input, seed, self.query_memory));
+        if let Some(functions) = time::step_functions(expr) {
+            let time = self.value(functions[0].column);
+            return self.time_steps(time, Some(expr), &functions);
         }
-        if let Some((operand, printing)) = Printing::of_cast(expr) {
-            return Box::new(Printed(self.value(operand), printing));
+        if let Some(HashCall { operand, bytes, seed }) = HashCall::of(expr) {
+            return Box::new(Murmur::new(self.executor, self.value(operand), bytes, seed));
         }
+        if let Some((cast, operand)) = TextCast::of(expr) {
+            return Box::new(Printed(cast, self.value(operand)));
+        }
+        // A branch can have another type than the whole, as a table's row has under `record`.
+        let fits = |part: &Expr<'q>| are_alike(*part, expr);
         match expr.form() {
-            Form::Case(arms, otherwise) => {
+            Form::Case(arms, otherwise)
+                if fits(&otherwise) && arms.iter().all(|arm| fits(&arm.1)) =>
+            {
                 let arm = |(when, then)| (self.condition(when), self.value(then));
                 let arms = arms.into_iter().map(arm).collect();
                 Box::new(Case { arms, otherwise: self.value(otherwise) })
             }
-            Form::Coalesce(parts) => Box::new(Coalesce(self.values(&parts))),
+            Form::Coalesce(parts) if parts.iter().all(fits) => {
+                Box::new(Coalesce(self.values(&parts)))
+            }
             _ if is_arithmetic(expr) => self.for_each_row(expr),
-            _ => Box::new(Memo::new(self.dictionary(expr), self.for_each_row(expr))),
+            _ => {
+                let inner = self.for_each_row(expr);
+                self.memo(expr, &deciding_parts(expr), inner)
+            }
         }
     }
 
-    fn for_each_row(&mut self, expr: Expr) -> Box<dyn Step> {
+    fn time_steps(
+        &mut self,
+        time: ColumnNumber,
+        expr: Option<Expr<'q>>,
+        functions: &[StepFunction<'q>],
+    ) -> BoxedStep<'q> {
+        self.program.budget.time_steps += 1;
+        Box::new(TimeSteps::new(self.executor, time, expr, functions))
+    }
+
+    fn for_each_row(&mut self, expr: Expr<'q>) -> BoxedStep<'q> {
         if let Some(called) = self.called(expr) {
             return Box::new(called);
         }
-        if let Some(comparison) = expr.comparison_of_nullif().and_then(|call| self.called(call)) {
-            return Box::new(NullIf::new(comparison));
-        }
         let mut operands = expr.operands().unwrap_or_else(|| expr.columns());
+        let comparison = expr.comparison_of_nullif().filter(|_| are_alike(operands[0], expr));
+        if let Some(comparison) = comparison.and_then(|call| self.called(call)) {
+            let value = comparison.args[0];
+            let is_equal = self.program.push(Type::BOOLEAN, Some(Box::new(comparison)));
+            return Box::new(NullIf { value, is_equal });
+        }
         operands.retain(|operand| operand.reads_row());
-        let prepared = self.evaluator.prepare(expr, &operands);
-        Box::new(Evaluated { expr: prepared, operands: self.values(&operands) })
+        self.evaluated(expr, &operands)
     }
 
-    fn called(&mut self, expr: Expr) -> Option<Called> {
-        let (call, args) = DirectCall::new(self.evaluator, expr)?;
+    fn evaluated(&mut self, expr: Expr<'q>, operands: &[Expr<'q>]) -> BoxedStep<'q> {
+        let prepared = Prepared::new(self.executor, expr, operands);
+        Box::new(Evaluated { expr: prepared, operands: self.values(operands) })
+    }
+
+    fn called(&mut self, expr: Expr<'q>) -> Option<Called<'q>> {
+        let (call, args) = DirectCall::new(self.executor, expr)?;
         Some(Called { call, args: self.values(&args) })
     }
 
-    /// The step that numbers the distinct combinations of the values that `expr` depends on.
-    fn dictionary(&mut self, expr: Expr) -> Value {
-        let mut keys = self.values(&causes(expr));
+    /// A step that runs `inner` once for each distinct combination of the values of `parts`.
+    fn memo(&mut self, expr: Expr<'q>, parts: &[Expr<'q>], inner: BoxedStep<'q>) -> BoxedStep<'q> {
+        let mut keys = self.values(parts);
         keys.sort_unstable();
         keys.dedup();
-        if let Some((_, dictionary)) = self.dictionaries.iter().find(|(known, _)| *known == keys) {
-            return *dictionary;
-        }
-        let step = Box::new(Dictionary::new(keys.clone()));
-        let dictionary = self.program.push(Type::BIGINT, Some(step));
-        self.dictionaries.push((keys, dictionary));
-        dictionary
+        let dictionary = *self.dictionaries.entry(keys).or_insert_with_key(|keys| {
+            let step = Box::new(Dictionary::new(self.executor, keys.clone()));
+            self.program.push(Type::BIGINT, Some(step))
+        });
+        Box::new(Memo { dictionary, inner, answers: DatumSlots::new(self.executor, expr.ty()) })
     }
 }
 
-/// The expression under a cast that changes nothing in how a value is read, hashed or printed.
-fn without_idle_cast(expr: Expr) -> Expr {
-    let kind = |expr: Expr| match expr.ty().base().oid() {
-        pg_sys::VARCHAROID => pg_sys::TEXTOID,
-        other => other,
-    };
-    let is_cast = expr.tag() == Some(NodeTag::T_RelabelType);
-    if is_cast && kind(expr) == kind(expr.unlabelled()) { expr.unlabelled() } else { expr }
-}
-
-/// The parts of `expr` that decide its value, and that the server computes whenever it computes
-/// `expr`. For `kind || extract(hour FROM at)` they are `kind` and the hour, which have few values.
-fn causes(expr: Expr) -> Vec<Expr> {
-    let Some(operands) = expr.operands() else { return expr.columns() };
-    let of_operand = |operand: Expr| match operand.form() {
-        _ if !operand.reads_row() => Vec::new(),
-        Form::Case(..) | Form::Coalesce(_) => vec![operand],
-        _ if is_arithmetic(operand) || time::readings(operand).is_some() => vec![operand],
-        _ => causes(operand),
-    };
-    operands.into_iter().flat_map(of_operand).collect()
-}
-
-/// Whether `expr` is a built-in operation on plain numbers, which is quicker to do than to look up.
-/// Searching a list, as `IN` does, is not.
-fn is_arithmetic(expr: Expr) -> bool {
-    use pg_sys::{BOOLOID, FLOAT4OID, FLOAT8OID, INT2OID, INT4OID, INT8OID};
-    let is_number = |expr: Expr| {
-        [BOOLOID, INT2OID, INT4OID, INT8OID, FLOAT4OID, FLOAT8OID].contains(&expr.ty().oid())
-    };
-    let is_built_in = !matches!(expr.form(), Form::Call(..)) || expr.built_in_call().is_some();
-    let is_simple = |operand: Expr| {
-        !operand.reads_row()
-            || (is_number(operand) && (operand.operands().is_none() || is_arithmetic(operand)))
-    };
-    is_number(expr)
-        && is_built_in
-        && expr.tag() != Some(NodeTag::T_ScalarArrayOpExpr)
-        && expr.operands().is_some_and(|all| all.into_iter().all(is_simple))
+/// Whether the columns of two expressions have one type.
+fn are_alike(a: Expr<'_>, b: Expr<'_>) -> bool {
+    a.ty().underlying() == b.ty().underlying()
 }

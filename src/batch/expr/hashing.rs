@@ -2,53 +2,49 @@
 //!
 //! Each common way of hashing has its own copy of the loop, with that way inlined.
 
+use std::cell::RefCell;
+
 use hll_sketch::HashFunction;
 
-use super::{Flow, Program, Step, Value};
-use crate::error::Result;
-use crate::pg::expr::{Expr, Form};
-use crate::pg::{Arena, Collation, Column, Context, Datum, Layout, Row, Type, function};
+use super::batch::{Batch, ColumnNumber, Flow, Step};
+use crate::pg::exec::Executor;
+use crate::pg::{Arena, Collation, Column, Layout, Row, Type};
 use crate::sketch::Builder;
 use crate::value::Hasher;
-use crate::value::murmur::{self, Input};
+use crate::value::murmur::HashedBytes;
 
 /// A call of `hll_hash_bigint`, `hll_hash_text` or one of their kin.
-pub struct Murmur {
-    operand: Value,
-    input: Input,
+pub struct Murmur<'q> {
+    operand: ColumnNumber,
+    bytes: HashedBytes,
     seed: u32,
-    row_memory: Arena<'static>,
+    scratch: RefCell<Arena<'q>>,
 }
 
-impl Murmur {
-    /// The argument of such a call, which of its bytes are hashed, and the seed.
-    pub fn of_call(expr: Expr) -> Option<(Expr, Input, u32)> {
-        let Form::Call(called, args) = expr.form() else { return None };
-        let [value, seed] = args[..] else { return None };
-        function::our_symbol(called).filter(|symbol| symbol.starts_with("hll_hash_"))?;
-        // A seed that can draw a warning is left to the function itself, and so is a type whose
-        // binary form is hashed, because it may not have one.
-        let seed = seed.constant().map(Datum::i32).filter(|&seed| murmur::is_quiet(seed))?;
-        Some((value, Input::own(value.ty())?, seed as u32))
-    }
-
-    pub fn new(operand: Value, input: Input, seed: u32, query_memory: Context<'static>) -> Self {
-        Self { operand, input, seed, row_memory: row_memory(query_memory) }
+impl<'q> Murmur<'q> {
+    pub fn new(
+        executor: Executor<'q>,
+        operand: ColumnNumber,
+        bytes: HashedBytes,
+        seed: u32,
+    ) -> Self {
+        Self { operand, bytes, seed, scratch: scratch(executor) }
     }
 }
 
-impl Step for Murmur {
-    fn fill(&mut self, program: &mut Program, rows: &[Row], out: &mut Column) -> Flow {
-        program.fill(self.operand, rows)?;
-        let (values, seed) = (program.column(self.operand), self.seed);
+impl Step for Murmur<'_> {
+    fn fill<'b>(&'b self, batch: &mut Batch<'b>, rows: &[Row], out: &mut Column<'b>) -> Flow {
+        batch.fill(self.operand, rows)?;
+        let (values, seed) = (batch.column(self.operand), self.seed);
+        let scratch = &mut *self.scratch.borrow_mut();
         macro_rules! each_row {
             ($($layout:expr),*) => {
-                match self.input {
-                    $(Input::Own(layout) if layout == $layout => fill(
-                        values, rows, &mut self.row_memory, out,
-                        #[inline(always)] |value| Ok(Input::Own($layout).hash(value, seed).0),
+                match self.bytes {
+                    $(HashedBytes::Own(layout) if layout == $layout => out.compute_from(
+                        values, rows, scratch,
+                        #[inline(always)] move |value| Ok(HashedBytes::Own($layout).hash(value, seed).0),
                     ),)*
-                    input => fill(values, rows, &mut self.row_memory, out, |value| Ok(input.hash(value, seed).0)),
+                    bytes => out.compute_from(values, rows, scratch, |value| Ok(bytes.hash(value, seed).0)),
                 }
             };
         }
@@ -62,52 +58,53 @@ impl Step for Murmur {
 }
 
 /// The hash that an aggregate such as `approx_distinct` applies to its own argument.
-pub struct OwnHash {
-    operand: Value,
+pub struct OwnHash<'q> {
+    operand: ColumnNumber,
     builder: Builder,
     function: HashFunction,
     counted: (Type, Collation),
     /// Making it refuses some types, so that waits for the row at which the aggregate would do so.
-    hasher: Option<Hasher>,
-    row_memory: Arena<'static>,
+    hasher: RefCell<Option<Hasher>>,
+    scratch: RefCell<Arena<'q>>,
 }
 
-impl OwnHash {
+impl<'q> OwnHash<'q> {
     pub fn new(
-        operand: Value,
+        executor: Executor<'q>,
+        operand: ColumnNumber,
         builder: Builder,
         function: HashFunction,
         counted: (Type, Collation),
-        query_memory: Context<'static>,
     ) -> Self {
         Self {
             operand,
             builder,
             function,
             counted,
-            hasher: None,
-            row_memory: row_memory(query_memory),
+            hasher: None.into(),
+            scratch: scratch(executor),
         }
     }
 }
 
-impl Step for OwnHash {
-    fn fill(&mut self, program: &mut Program, rows: &[Row], out: &mut Column) -> Flow {
-        program.fill(self.operand, rows)?;
-        let (values, (ty, collation)) = (program.column(self.operand), self.counted);
-        if !self.builder.starts_on_null() && rows.iter().all(|&row| values.word(row).is_none()) {
-            rows.iter().for_each(|&row| out.set_null(row));
+impl Step for OwnHash<'_> {
+    fn fill<'b>(&'b self, batch: &mut Batch<'b>, rows: &[Row], out: &mut Column<'b>) -> Flow {
+        batch.fill(self.operand, rows)?;
+        let (values, (ty, collation)) = (batch.column(self.operand), self.counted);
+        if !self.builder.starts_on_null() && rows.iter().all(|&row| values.is_null(row)) {
+            out.set_null_if(rows, |_| true);
             return Ok(());
         }
-        let hasher = Hasher::renew(&mut self.hasher, self.function, ty, collation)?;
+        let (kept, scratch) = (&mut *self.hasher.borrow_mut(), &mut *self.scratch.borrow_mut());
+        let hasher = Hasher::renew(kept, self.function, ty, collation)?;
         macro_rules! each_row {
             ($($function:ident),*) => {
                 match self.function {
-                    $(HashFunction::$function => fill(
-                        values, rows, &mut self.row_memory, out,
+                    $(HashFunction::$function => out.compute_from(
+                        values, rows, scratch,
                         #[inline(always)] |value| hasher.hash_with(HashFunction::$function, value),
                     ),)*
-                    _ => fill(values, rows, &mut self.row_memory, out, |value| hasher.hash(value)),
+                    _ => out.compute_from(values, rows, scratch, |value| hasher.hash(value)),
                 }
             };
         }
@@ -116,7 +113,7 @@ impl Step for OwnHash {
             // Only the empty string is skipped, and its hash is quicker to spot than its length.
             let empty = self.function.hash(&[]).cast_signed();
             for &row in rows {
-                if out.words()[usize::from(row)] == empty
+                if out.integers()[usize::from(row)] == empty
                     && values.get(row).is_some_and(|value| hasher.skips(value))
                 {
                     out.set_null(row);
@@ -127,40 +124,6 @@ impl Step for OwnHash {
     }
 }
 
-fn row_memory(query_memory: Context<'static>) -> Arena<'static> {
-    Arena::new(query_memory, c"HllBatchScan hashing", 8 << 20)
-}
-
-/// `row_memory` is emptied after each value that is passed by reference, since a batch can refer to
-/// gigabytes of toasted values.
-#[inline(never)]
-fn fill(
-    values: &Column,
-    rows: &[Row],
-    row_memory: &mut Arena<'_>,
-    out: &mut Column,
-    mut hash: impl FnMut(Datum<'_>) -> Result<u64>,
-) -> Result<()> {
-    let mut spare = Vec::new();
-    let present = values.present(rows, &mut spare);
-    let (words, ty) = (values.words(), values.ty());
-    // SAFETY: a hash is passed by value. The operand has been filled for these rows, and a detoasted
-    // copy of a value is used only within its row.
-    unsafe {
-        let (hashes, nulls) = out.parts_mut(present.len() < rows.len());
-        if present.len() < rows.len() {
-            rows.iter().for_each(|&row| nulls[usize::from(row)] = values.word(row).is_none());
-        }
-        let (words, is_by_value) = (&words[..hashes.len()], ty.is_by_value());
-        row_memory.run(|row_memory| {
-            for row in present.iter().map(|&row| usize::from(row)) {
-                hashes[row] = hash(Datum::from_word(words[row], ty))?.cast_signed();
-                if !is_by_value {
-                    row_memory.reset();
-                }
-            }
-            row_memory.reset();
-            Ok(())
-        })
-    }
+fn scratch(executor: Executor<'_>) -> RefCell<Arena<'_>> {
+    RefCell::new(executor.arena(c"HllBatchScan hashing", 8 << 20))
 }

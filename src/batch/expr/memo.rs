@@ -3,119 +3,127 @@
 //! `region LIKE 'eu%'` has 45 answers in a table of millions. A [`Dictionary`] numbers the distinct
 //! regions, and a [`Memo`] holds the answer for each number. Expressions of the same columns share
 //! a dictionary. If few inputs repeat, the dictionary gives up and every row is evaluated.
+//!
+//! They all share one limit on memory. Once that is reached, each goes on with what it knows.
 
-use super::{Flow, Program, Step, Value};
+use std::cell::RefCell;
+
+use super::batch::{Batch, ColumnNumber, Flow, Step};
 use crate::batch::groups::{Group, Grouper, Hashed};
-use crate::pg::{Column, Row, Type};
+use crate::pg::exec::{DatumSlots, Executor};
+use crate::pg::{Arena, Column, Row, Type};
 
 const MOST_ENTRIES: usize = 8192;
 /// With fewer entries than this it is too early to tell whether inputs repeat.
 const TRIAL_ENTRIES: usize = 1024;
-/// What one dictionary may take, and what one memo's answers may.
+/// What one dictionary or one memo may take, so that it leaves room for the others.
 const MOST_BYTES: usize = 1 << 20;
 
+/// The table is left in its arena, and so is freed with it at once.
+type LeakedTable<'m> = &'m mut Hashed<'m>;
+
+self_cell::self_cell!(
+    struct OwnedTable<'q> {
+        owner: Arena<'q>,
+        #[not_covariant]
+        dependent: LeakedTable,
+    }
+);
+
 /// A step whose value is the number of the row's combination of `keys`, or NULL once it has given up.
-pub struct Dictionary {
-    keys: Vec<Value>,
-    entries: Option<&'static mut Hashed<'static>>,
+pub struct Dictionary<'q> {
+    executor: Executor<'q>,
+    keys: Vec<ColumnNumber>,
+    learnt: RefCell<DictionaryState<'q>>,
+}
+
+#[derive(Default)]
+struct DictionaryState<'q> {
+    table: Option<OwnedTable<'q>>,
     numbers: Vec<Group>,
     rows_seen: usize,
     bytes: usize,
+    has_given_up: bool,
 }
 
-impl Dictionary {
-    pub fn new(keys: Vec<Value>) -> Self {
-        Self { keys, entries: None, numbers: Vec::new(), rows_seen: 0, bytes: 0 }
-    }
-
-    fn has_given_up(&self) -> bool {
-        let known = self.entries.as_ref().map_or(0, |entries| entries.len());
-        let few_repeat = known > TRIAL_ENTRIES && 4 * known > 3 * self.rows_seen;
-        few_repeat || known > MOST_ENTRIES || self.bytes > MOST_BYTES
+impl<'q> Dictionary<'q> {
+    pub fn new(executor: Executor<'q>, keys: Vec<ColumnNumber>) -> Self {
+        Self { executor, keys, learnt: RefCell::default() }
     }
 }
 
-impl Step for Dictionary {
-    fn fill(&mut self, program: &mut Program, rows: &[Row], out: &mut Column) -> Flow {
-        if self.has_given_up() {
+impl Step for Dictionary<'_> {
+    fn fill<'b>(&'b self, batch: &mut Batch<'b>, rows: &[Row], out: &mut Column<'b>) -> Flow {
+        let state = &mut *self.learnt.borrow_mut();
+        if state.has_given_up || (state.table.is_none() && batch.budget.are_memos_full()) {
             out.set_null(rows[0]);
             return Ok(());
         }
-        self.keys.iter().try_for_each(|&key| program.fill(key, rows))?;
-        let (keys, arena) = (program.columns(&self.keys), program.scan_memory());
-        let size_before = arena.size();
-        let entries = self.entries.get_or_insert_with(|| {
+        self.keys.iter().try_for_each(|&key| batch.fill(key, rows))?;
+        let (keys, values) = (batch.columns(&self.keys), out.integers_mut());
+        let table = state.table.get_or_insert_with(|| {
             let types: Vec<Type> = keys.iter().map(|key| key.ty()).collect();
-            // SAFETY: `forget` lets go of the entries before that memory is reset.
-            let memory = unsafe { arena.unbound_context() };
-            memory.leak(Hashed::new(&types, memory))
+            let arena = self.executor.arena(c"HllBatchScan dictionary", 64 << 10);
+            OwnedTable::new(arena, |arena| arena.context().leak(Hashed::new(&types, arena)))
         });
-        let words = out.words_mut();
-        self.numbers.resize(words.len(), 0);
-        entries.assign(&keys, rows, &mut self.numbers);
+        state.numbers.resize(values.len(), 0);
+        let (entries, bytes) = table.with_dependent_mut(|arena, table| {
+            table.assign(&keys, rows, &mut state.numbers);
+            (table.len(), arena.size())
+        });
         rows.iter()
-            .for_each(|&row| words[usize::from(row)] = self.numbers[usize::from(row)].into());
-        self.rows_seen += rows.len();
-        self.bytes += arena.size().saturating_sub(size_before);
+            .for_each(|&row| values[usize::from(row)] = state.numbers[usize::from(row)].into());
+
+        let growth = bytes.saturating_sub(state.bytes);
+        batch.budget.add_memo_bytes(growth);
+        (state.bytes, state.rows_seen) = (state.bytes + growth, state.rows_seen + rows.len());
+        let few_repeat = entries > TRIAL_ENTRIES && 4 * entries > 3 * state.rows_seen;
+        let is_crowded_out = growth > 0 && batch.budget.are_memos_full();
+        state.has_given_up =
+            few_repeat || entries > MOST_ENTRIES || bytes > MOST_BYTES || is_crowded_out;
         Ok(())
     }
 
     fn forget(&mut self) {
-        (self.entries, self.rows_seen, self.bytes) = (None, 0, 0);
+        self.learnt = RefCell::default();
     }
 }
 
 /// A step that runs `inner` only for the first row with each of a dictionary's numbers.
-pub struct Memo {
-    dictionary: Value,
-    inner: Box<dyn Step>,
-    /// The datum for each number, if it is known.
-    answers: Vec<Option<Option<i64>>>,
-    bytes: usize,
+pub struct Memo<'q> {
+    pub dictionary: ColumnNumber,
+    pub inner: Box<dyn Step + 'q>,
+    /// The value for each number.
+    pub answers: DatumSlots<'q>,
 }
 
-impl Memo {
-    pub fn new(dictionary: Value, inner: Box<dyn Step>) -> Self {
-        Self { dictionary, inner, answers: Vec::new(), bytes: 0 }
-    }
-
-    /// Fills `out` up to the first row whose answer is not known, and returns the rows from there.
-    #[inline(never)]
-    fn fill_known<'r>(&self, numbers: &[i64], rows: &'r [Row], out: &mut Column) -> &'r [Row] {
-        for (done, &row) in rows.iter().enumerate() {
-            match self.answers.get(numbers[usize::from(row)] as usize) {
-                // SAFETY: the answers are copies, which are kept until `forget`.
-                Some(&Some(answer)) => unsafe { out.set(row, answer) },
-                _ => return &rows[done..],
+impl Step for Memo<'_> {
+    fn fill<'b>(&'b self, batch: &mut Batch<'b>, mut rows: &[Row], out: &mut Column<'b>) -> Flow {
+        batch.fill(self.dictionary, rows)?;
+        if batch.column(self.dictionary).has_nulls() {
+            return self.inner.fill(batch, rows, out);
+        }
+        let mut unknown = batch.copy_of(&[]);
+        loop {
+            let numbers = batch.column(self.dictionary).integers();
+            rows =
+                self.answers.fill_known(rows, out, |row| Some(numbers[usize::from(row)] as usize));
+            let Some((&row, rest)) = rows.split_first() else { break };
+            let (number, bytes) = (numbers[usize::from(row)] as usize, self.answers.bytes());
+            if bytes > MOST_BYTES || batch.budget.are_memos_full() {
+                unknown.push(row);
+            } else {
+                self.inner.fill(batch, &[row], out)?;
+                self.answers.set(number, out.get(row));
+                batch.budget.add_memo_bytes(self.answers.bytes().saturating_sub(bytes));
             }
+            rows = rest;
         }
-        &[]
-    }
-
-    /// Remembers the answer that `out` has for `row`.
-    fn learn(&mut self, program: &Program, row: Row, out: &Column) {
-        let number = program.column(self.dictionary).words()[usize::from(row)] as usize;
-        self.answers.resize(self.answers.len().max(number + 1), None);
-        // SAFETY: a column holds no expanded object, and the copy is not detoasted here.
-        let copy =
-            out.get(row).map(|value| unsafe { value.copy_to(program.scan_memory().context()) });
-        self.bytes += copy.map_or(0, |copy| copy.stored().len());
-        self.answers[number] = Some(copy.map(|copy| copy.i64()));
-    }
-}
-
-impl Step for Memo {
-    fn fill(&mut self, program: &mut Program, mut rows: &[Row], out: &mut Column) -> Flow {
-        if self.bytes <= MOST_BYTES {
-            program.fill(self.dictionary, rows)?;
+        if !unknown.is_empty() {
+            self.inner.fill(batch, &unknown, out)?;
         }
-        while self.bytes <= MOST_BYTES && !program.column(self.dictionary).has_nulls() {
-            rows = self.fill_known(program.column(self.dictionary).words(), rows, out);
-            let Some(&row) = rows.first() else { return Ok(()) };
-            self.inner.fill(program, &[row], out)?;
-            self.learn(program, row, out);
-        }
-        self.inner.fill(program, rows, out)
+        batch.recycle(unknown);
+        Ok(())
     }
 
     fn tidy(&mut self) {
@@ -124,6 +132,6 @@ impl Step for Memo {
 
     fn forget(&mut self) {
         self.inner.forget();
-        (self.answers, self.bytes) = (Vec::new(), 0);
+        self.answers.clear();
     }
 }

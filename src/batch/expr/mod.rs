@@ -6,7 +6,7 @@
 //! | Expression                   | Step         | The server evaluates it                |
 //! | ---------------------------- | ------------ | -------------------------------------- |
 //! | `now() - interval '1 day'`   | `Fixed`      | once                                   |
-//! | `to_char(at, 'YYYY-MM')`     | `Timed`      | once for each day                      |
+//! | `to_char(at, 'YYYY-MM')`     | `TimeSteps`  | once for each day                      |
 //! | `region LIKE 'eu-%'`         | `Memo`       | once for each distinct region          |
 //! | `seconds * 1000`             | `Called`     | for each row, without its interpreter  |
 //! | `greatest(a, b)`             | `Evaluated`  | for each row                           |
@@ -16,8 +16,10 @@
 //! A step is run only for rows that the server would have run it for, so a condition or a `CASE`
 //! still guards against an error. No expression here is volatile.
 
+mod batch;
 mod branches;
 mod calls;
+mod comparison;
 mod compiler;
 mod condition;
 mod hashing;
@@ -25,42 +27,9 @@ mod memo;
 mod printing;
 mod program;
 mod text_equality;
-mod timed;
+mod time_steps;
 
-pub use self::compiler::{Compiler, is_own_loop};
-pub use self::condition::{Condition, is_simple_comparison};
+pub use self::batch::{Batch, ColumnNumber, Flow, Stop};
+pub use self::compiler::Compiler;
+pub use self::condition::Condition;
 pub use self::program::Program;
-use crate::error::Error;
-use crate::pg::{Column, Row};
-
-/// The number of a step, and of its column. The scan's inputs come first.
-pub type Value = usize;
-
-/// One way to compute a column, together with all that it remembers from batch to batch.
-pub trait Step {
-    /// Sets `out` for each of `rows`, of which there is at least one. It asks `program` to fill the
-    /// columns of its operands. What it points `out` to must last until `tidy` or `forget`.
-    fn fill(&mut self, program: &mut Program, rows: &[Row], out: &mut Column) -> Flow;
-
-    /// Is called between batches, when no column points into the step's memory.
-    fn tidy(&mut self) {}
-
-    /// Forgets all that it has learnt. Parameters can change before a rescan, and the program is
-    /// about to reset its scan memory.
-    fn forget(&mut self) {}
-}
-
-/// Why a step stopped.
-pub enum Stop {
-    /// The rows' values take too much memory, and must be worked on fewer at a time.
-    TooLarge,
-    Failed(Error),
-}
-
-impl From<Error> for Stop {
-    fn from(error: Error) -> Self {
-        Self::Failed(error)
-    }
-}
-
-pub type Flow = Result<(), Stop>;

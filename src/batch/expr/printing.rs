@@ -1,82 +1,50 @@
-//! `uuid::text` and `bigint::text`, which rollups write so that `hll_hash_text` can take any column.
+//! `uuid::text` and `bigint::text`, without the server's output functions.
 
-use pgrx::pg_sys;
+use super::batch::{Batch, ColumnNumber, Flow, Step};
+use crate::analysis::native::TextCast;
+use crate::pg::{Column, ContextVec, Datum, Row};
 
-use super::{Flow, Program, Step, Value};
-use crate::pg::expr::{Expr, Form};
-use crate::pg::{Column, Context, Datum, List, Row};
-use crate::value::Width;
-
-/// The longest text, after its one-byte header.
+/// The text has the header that the server would give it, since `pg_column_size` can tell.
+const HEADER: usize = 4;
 const LONGEST: usize = 36;
 
-#[derive(Clone, Copy)]
-pub enum Printing {
-    Uuid,
-    Integer(Width),
-}
+/// The step for such a cast, with its argument.
+pub struct Printed(pub TextCast, pub ColumnNumber);
 
-impl Printing {
-    /// The argument of such a cast, and how it is printed.
-    pub fn of_cast(expr: Expr) -> Option<(Expr, Self)> {
-        let Form::ViaText(argument) = expr.form() else { return None };
-        let printing = match argument.ty().oid() {
-            pg_sys::UUIDOID => Self::Uuid,
-            pg_sys::INT2OID | pg_sys::INT4OID | pg_sys::INT8OID => {
-                Self::Integer(Width::of(argument.ty()))
-            }
-            _ => return None,
-        };
-        let is_text = matches!(expr.unlabelled().ty().oid(), pg_sys::TEXTOID | pg_sys::VARCHAROID);
-        is_text.then_some((argument, printing))
-    }
-
-    #[inline(never)]
-    unsafe fn fill(self, values: &Column, rows: &[Row], memory: Context<'_>, out: &mut Column) {
-        let mut spare = Vec::new();
+impl Step for Printed {
+    fn fill<'b>(&'b self, batch: &mut Batch<'b>, rows: &[Row], out: &mut Column<'b>) -> Flow {
+        batch.fill(self.1, rows)?;
+        let (values, mut spare) = (batch.column(self.1), Vec::new());
         let present = values.present(rows, &mut spare);
         if present.len() < rows.len() {
             out.set_null_if(rows, |row| values.is_null(row));
         }
-        let mut texts = List::with_capacity_in(present.len(), memory);
-        texts.resize(present.len(), [0; 1 + LONGEST]);
+        let mut texts = ContextVec::with_capacity_in(present.len(), batch.memory.context());
+        texts.resize(present.len(), [0; HEADER + LONGEST]);
         for (&row, text) in present.iter().zip(texts.leak()) {
-            let start = match self {
-                Self::Uuid => print_uuid(values.get(row).expect("it is filled").fixed(16), text),
-                Self::Integer(width) => {
-                    print_integer(width.read(values.words()[usize::from(row)]), text)
-                }
+            let value = values.get(row).expect("it is filled");
+            let len = match self.0 {
+                TextCast::Uuid => print_uuid(value.fixed(16), text),
+                TextCast::Integer(width) => print_integer(width.read(value.i64()), text),
             };
-            // SAFETY: the callers pass memory that lasts as long as the batch.
-            unsafe { out.set(row, Some(Datum::short_text(&mut text[start - 1..]).i64())) };
+            out.set(row, Some(Datum::text_in(&mut text[..HEADER + len])));
         }
-    }
-}
-
-/// The step for such a cast, with its argument.
-pub struct Printed(pub Value, pub Printing);
-
-impl Step for Printed {
-    fn fill(&mut self, program: &mut Program, rows: &[Row], out: &mut Column) -> Flow {
-        program.fill(self.0, rows)?;
-        // SAFETY: that memory is reset only together with the columns.
-        unsafe { self.1.fill(program.column(self.0), rows, program.batch_memory().context(), out) };
         Ok(())
     }
 }
 
-/// This and [`print_integer`] write at the end of `text`, and return the index of the first digit.
+/// This and [`print_integer`] write after the header, and return the length of what they wrote.
 #[inline(always)]
-fn print_uuid(uuid: &[u8], text: &mut [u8; 1 + LONGEST]) -> usize {
+fn print_uuid(uuid: &[u8], text: &mut [u8; HEADER + LONGEST]) -> usize {
     let [a, b, c, d] =
         [0, 4, 8, 12].map(|at| hex([uuid[at], uuid[at + 1], uuid[at + 2], uuid[at + 3]]));
     text.fill(b'-');
     for (start, digits) in
-        [(1, &a[..]), (10, &b[..4]), (15, &b[4..]), (20, &c[..4]), (25, &c[4..]), (29, &d[..])]
+        [(0, &a[..]), (9, &b[..4]), (14, &b[4..]), (19, &c[..4]), (24, &c[4..]), (28, &d[..])]
     {
-        text[start..][..digits.len()].copy_from_slice(digits);
+        text[HEADER + start..][..digits.len()].copy_from_slice(digits);
     }
-    1
+    LONGEST
 }
 
 /// Spreads the nibbles over the bytes of a word, and makes digits of all eight at once.
@@ -92,10 +60,9 @@ fn hex(bytes: [u8; 4]) -> [u8; 8] {
 }
 
 #[inline(always)]
-fn print_integer(value: i64, text: &mut [u8; 1 + LONGEST]) -> usize {
+fn print_integer(value: i64, text: &mut [u8; HEADER + LONGEST]) -> usize {
     let mut buffer = itoa::Buffer::new();
     let digits = buffer.format(value).as_bytes();
-    let start = text.len() - digits.len();
-    text[start..].copy_from_slice(digits);
-    start
+    text[HEADER..][..digits.len()].copy_from_slice(digits);
+    digits.len()
 }

@@ -2,16 +2,16 @@
 //!
 //! Rows in time order need only the latest span. For rows in any other order, time is cut into
 //! slots that are a little shorter than a span, so that a slot usually overlaps at most two spans.
-//! A change of the clocks makes a third, which is found by a slower search.
+//! A change to daylight saving time makes a third, which is found by a slower search.
 
 use std::collections::BTreeMap;
 
-/// The times from `start` to just before `end`, and the datum that the expression has for them.
+/// The times from `start` to just before `end`, and the number under which their answer is kept.
 #[derive(Clone, Copy, Default)]
 pub struct Span {
     pub start: i64,
     pub end: i64,
-    pub answer: Option<i64>,
+    pub answer: usize,
 }
 
 impl Span {
@@ -43,6 +43,10 @@ pub struct Spans {
 
 impl Spans {
     const SLOTS_FOR_A_SPAN: usize = 4;
+
+    pub fn len(&self) -> usize {
+        self.spans.len()
+    }
 
     pub fn bytes(&self) -> usize {
         // The nodes of a B-tree are about half full.
@@ -88,6 +92,52 @@ impl Spans {
                 let slot = &mut self.slots[slot as usize & mask];
                 *slot = [index as u32, slot[0]];
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_finds_its_own_span_or_none_whatever_their_lengths_and_order() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut end = -500_000;
+        let mut all: Vec<Span> = (0..1500)
+            .map(|answer| {
+                // Most are an hour and touch the last. Some are far shorter or longer, or leave a gap.
+                let start = end + [0, 0, 0, 1, 1 << 24][rng.usize(0..5)];
+                end = start + [3600, 3600, 3600, 1, 90_000][rng.usize(0..5)];
+                Span { start, end, answer }
+            })
+            .collect();
+        rng.shuffle(&mut all);
+        let mut spans = Spans::default();
+        assert!(spans.find(0).is_none() && !spans.latest().contains(0));
+        for (count, &span) in all.iter().enumerate() {
+            spans.add(span, if count < 700 { 3600 } else { 60 });
+            assert_eq!((spans.len(), spans.latest().answer), (count + 1, span.answer));
+            let other = all[rng.usize(0..all.len())];
+            for time in [span, other].iter().flat_map(|s| [s.start - 1, s.start, s.end - 1, s.end])
+            {
+                let expected =
+                    all[..=count].iter().find(|span| (span.start..span.end).contains(&time));
+                assert_eq!(
+                    spans.find(time).map(|span| span.answer),
+                    expected.map(|span| span.answer)
+                );
+            }
+        }
+        assert!(spans.bytes() > size_of_val(&all[..]));
+    }
+
+    #[test]
+    fn one_time_outside_spoils_a_batch_even_if_it_is_infinite() {
+        let span = Span { start: -10, end: 10, answer: 0 };
+        assert!(span.contains_all(&[9, -10, 0]) && !span.contains_all(&[]));
+        for outside in [i64::MIN, i64::MIN + 5, -11, 10, i64::MAX - 5, i64::MAX] {
+            assert!(!span.contains_all(&[0, outside, 0]) && !span.contains_all(&[0, outside]));
         }
     }
 }
