@@ -1,14 +1,14 @@
 //! The PostgreSQL side of hll. The sketches themselves are in the `hll-sketch` crate, and the SQL
 //! that binds these functions is in `sql/`. docs/architecture.md says how the modules fit together.
 
-#[allow(unsafe_code)]
+mod analysis;
 mod batch;
 mod error;
 mod functions;
 #[allow(unsafe_code)]
 mod pg;
-#[allow(unsafe_code)]
 mod planner;
+mod rewrite;
 mod settings;
 mod sketch;
 mod systems;
@@ -17,9 +17,9 @@ mod value;
 /// What the server looks for when it loads the library.
 #[allow(unsafe_code)]
 mod module {
-    use crate::{batch, pg, planner, settings};
+    use crate::{batch, pg, planner, rewrite, settings};
 
-    pgrx::pg_module_magic!(name = c"hll", version = c"3.2.0");
+    pgrx::pg_module_magic!(name = c"hll", version = c"3.3.0");
 
     #[unsafe(no_mangle)]
     extern "C-unwind" fn _PG_init() {
@@ -28,8 +28,10 @@ mod module {
         unsafe {
             pg::guard(|| {
                 settings::define();
-                planner::install_hooks();
+                rewrite::install_hooks();
+                planner::install_hook();
                 batch::register();
+                pg::exec::watch_written_tables();
                 Ok(())
             })
         }
@@ -39,5 +41,6 @@ mod module {
     pgrx::extension_sql_file!("../sql/hll--2.20.sql", name = "base", bootstrap);
     pgrx::extension_sql_file!("../sql/hll--2.20--3.0.0.sql", name = "v3_0");
     pgrx::extension_sql_file!("../sql/hll--3.0.0--3.1.0.sql", name = "v3_1", requires = ["v3_0"]);
-    pgrx::extension_sql_file!("../sql/hll--3.1.0--3.2.0.sql", name = "latest", finalize);
+    pgrx::extension_sql_file!("../sql/hll--3.1.0--3.2.0.sql", name = "v3_2", requires = ["v3_1"]);
+    pgrx::extension_sql_file!("../sql/hll--3.2.0--3.3.0.sql", name = "latest", finalize);
 }

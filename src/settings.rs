@@ -8,7 +8,7 @@ use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
 use crate::error::{Error, Result};
 use crate::pg::Datum;
-use crate::pg::config::{self, Accepts};
+use crate::pg::session::guc::{self, Accepts};
 
 static LOG2M: GucSetting<i32> = GucSetting::<i32>::new(11);
 static REGWIDTH: GucSetting<i32> = GucSetting::<i32>::new(5);
@@ -17,6 +17,7 @@ static SPARSEON: GucSetting<bool> = GucSetting::<bool>::new(true);
 pub static MAX_SPARSE: GucSetting<i32> = GucSetting::<i32>::new(-1);
 pub static FORCE_GROUPAGG: GucSetting<bool> = GucSetting::<bool>::new(false);
 pub static COUNT_DISTINCT_ERROR: GucSetting<f64> = GucSetting::<f64>::new(0.0);
+pub static COUNT_DISTINCT_SKETCHES: GucSetting<bool> = GucSetting::<bool>::new(false);
 pub static ENABLE_BATCH_SCAN: GucSetting<bool> = GucSetting::<bool>::new(true);
 static FORCE_BATCH_SCAN: AtomicI32 = AtomicI32::new(Force::Off as i32);
 
@@ -75,24 +76,29 @@ pub fn define() {
         );
     };
     let [log2m, regwidth, expthresh, sparseon] = DEFAULT_NAMES;
-    config::define_planned_integer(
+    guc::define_planned_integer(
         log2m,
         c"Base-2 logarithm of a new sketch's registers.",
         &LOG2M,
         0..=Size::MAX_LOG2M.into(),
     );
-    config::define_planned_integer(
+    guc::define_planned_integer(
         regwidth,
         c"Bits in each register of a new sketch.",
         &REGWIDTH,
         1..=Size::MAX_REGWIDTH.into(),
     );
-    config::define_planned_float::<StandardErrors>(
+    guc::define_planned_float::<StandardErrors>(
         c"hll.count_distinct_error",
         c"Standard error at which count(DISTINCT) is estimated; 0 is exact.",
         &COUNT_DISTINCT_ERROR,
     );
-    config::define_checked_integer::<Thresholds>(
+    guc::define_planned_boolean(
+        c"hll.count_distinct_sketches",
+        c"Makes count(DISTINCT) of sketches count the values in their union.",
+        &COUNT_DISTINCT_SKETCHES,
+    );
+    guc::define_checked_integer::<Thresholds>(
         expthresh,
         c"Hashes that a new format-1 sketch keeps; -1 is automatic.",
         &EXPTHRESH,
@@ -122,7 +128,7 @@ pub fn define() {
         &ENABLE_BATCH_SCAN,
     );
     let (off, on) = (Force::Off as i32, Force::On as i32);
-    config::define_debug_choice(
+    guc::define_debug_choice(
         c"hll.debug_force_batch_scan",
         c"Makes the planner use the batch scan for every aggregate query that it covers.",
         &FORCE_BATCH_SCAN,

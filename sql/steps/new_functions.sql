@@ -112,4 +112,8 @@
 ('3.2.0', 'hll_value_window_remove', '{internal,anycompatible,integer,integer}'::text[], 4),
 ('3.2.0', 'hll_approx_distinct_window_add', '{internal,anycompatible}'::text[], 2),
 ('3.2.0', 'hll_approx_distinct_window_add', '{internal,anycompatible,double precision}'::text[], 3),
-('3.2.0', 'hll_value_window_remove', '{internal,anycompatible,double precision}'::text[], 3)
+('3.2.0', 'hll_value_window_remove', '{internal,anycompatible,double precision}'::text[], 3),
+('3.3.0', 'hll_decode', '{text}'::text[], 1),
+('3.3.0', 'hll_compact_of', '{anyelement}'::text[], 1),
+('3.3.0', 'hll_compact_of', '{anyelement,integer}'::text[], 2),
+('3.3.0', 'hll_compact_of', '{anyelement,integer,integer}'::text[], 3)

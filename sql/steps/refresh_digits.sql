@@ -151,7 +151,9 @@ BEGIN
         RAISE WARNING 'hll_cardinality now gives slightly different digits, and these rely on the old ones: %',
             array_to_string(stale, ', ')
             USING HINT = 'Refresh the materialized views, update the rows of generated columns, '
-                'and check the rest. hll_cardinality(h, ''classic'') gives postgresql-hll''s digits.';
+                'and check the rest. ' || CASE '@VERSION@'
+                    WHEN '3.0.0' THEN 'hll_cardinality(h, ''classic'') gives postgresql-hll''s digits.'
+                    ELSE 'Only a sketch with one or two registers set counts differently than in 3.0.0.' END;
     END IF;
     PERFORM set_config('search_path', script_path, true);
 END

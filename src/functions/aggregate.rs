@@ -9,8 +9,11 @@ use crate::error::Result;
 use crate::pg::signature::Declared;
 use crate::pg::{AggregateState, Call, Context, Datum, export};
 use crate::settings;
-use crate::sketch::{self, Builder, HashList, Role};
+use crate::sketch::{self, Builder, HashList, LastStored, Role};
 use crate::value::Hasher;
+
+// It has nothing to tell the planner. Being called is what loads the library, and so its hooks.
+export! { hll_planner_support() -> WORD = |_| Ok(0_i64); }
 
 export! {
     hll_add_trans0(STATE) -> STATE = add_hash;
@@ -34,7 +37,7 @@ export! {
     hll_union_internal(STATE, BYTES) -> STATE = combine;
     hll_merge_internal(STATE, BYTES) -> STATE = |call| add_sketch(call, Sizes::Fold);
 
-    hll_pack(STATE) -> BYTES = |call| Ok(pack(call));
+    hll_pack(STATE) -> BYTES = pack;
     hll_sketch_final(STATE) -> BYTES;
     hll_approx_distinct_final(STATE) -> WORD = |call| estimate::to_bigint(count(call, Estimator::Improved).unwrap_or(0.0));
     hll_card_unpacked(STATE) -> WORD = |call| Ok(count(call, Estimator::Classic));
@@ -208,25 +211,28 @@ fn combine(call: &Call) -> Result<Option<Datum<'_>>> {
 
 #[inline(always)]
 fn add_sketch(call: &Call, sizes: Sizes) -> Result<Option<Datum<'_>>> {
-    let Some(sketch) = call.nullable(1).map(sketch::view).transpose()? else {
-        return Ok(call.same_state());
-    };
-    match with_sketch(call, |state| state.merge(sketch, sizes)).transpose()? {
+    let Some(value) = call.nullable(1) else { return Ok(call.same_state()) };
+    match with_sketch(call, |state| sketch::merge(state, value.bytes(), sizes)).transpose()? {
         Some(()) => Ok(call.same_state()),
-        None => {
-            call.new_state::<SketchState>(|memory| Ok(AnySketch::load_in(sketch, memory))).map(Some)
-        }
+        None => call.new_state::<SketchState>(|memory| sketch::load(value, memory)).map(Some),
     }
 }
 
-fn pack(call: &Call) -> Option<Datum<'_>> {
-    with_sketch(call, |state| sketch::store(state, call.memory()))
+fn pack(call: &Call) -> Result<Option<Datum<'_>>> {
+    // Only a window function is asked for the same state again.
+    let in_window = || Ok(call.served().is_none().then(LastStored::default));
+    call.with_cache(in_window, |last: &mut Option<LastStored>| {
+        Ok(with_sketch(call, |state| match last {
+            Some(last) => last.store(state, call.memory()),
+            None => sketch::store(state, call.memory()),
+        }))
+    })
 }
 
 /// Spark gives an empty sketch for no rows. If the call does not tell its size, this is the empty
 /// sketch that joins any other.
 fn hll_sketch_final(call: &Call) -> Result<Datum<'_>> {
-    if let Some(packed) = pack(call) {
+    if let Some(packed) = pack(call)? {
         return Ok(packed);
     }
     let builder = Builder::HllSketchAgg;

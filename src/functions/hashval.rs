@@ -4,7 +4,7 @@ use hll_sketch::hash::murmur3_degenerates;
 
 use crate::error::Result;
 use crate::pg::{Call, Datum, Layout, WarnOnce, export};
-use crate::value::murmur::{Input, is_quiet};
+use crate::value::murmur::{HashedBytes, is_quiet};
 
 export! {
     hll_hashval_in(CSTRING) -> WORD = |call| Ok(call.read_bigint());
@@ -23,18 +23,18 @@ export! {
 
 #[inline(always)]
 fn hash_typed(call: &Call, layout: Layout) -> Result<i64> {
-    Ok(hash(call, Input::Own(layout), call.arg(0)))
+    Ok(hash(call, HashedBytes::Own(layout), call.arg(0)))
 }
 
 #[inline(always)]
 fn hll_hash_any(call: &Call) -> Result<Option<i64>> {
     let Some(value) = call.value(0)? else { return Ok(None) };
-    let input = call.with_cache(|| Ok(Input::of(value.ty())), |input| Ok(*input))?;
+    let input = call.with_cache(|| Ok(HashedBytes::of(value.ty())), |input| Ok(*input))?;
     Ok(Some(hash(call, input, value)))
 }
 
 #[inline(always)]
-fn hash(call: &Call, input: Input, value: Datum<'_>) -> i64 {
+fn hash(call: &Call, input: HashedBytes, value: Datum<'_>) -> i64 {
     // Citus leaves the seed out of the calls that it builds.
     let seed = call.word(1).unwrap_or(0) as i32;
     let (hash, len) = input.hash(value, seed as u32);

@@ -10,11 +10,11 @@ use super::estimate;
 use super::operations::{Values, array_values, empty_of, hash_into};
 use crate::error::{Error, Result};
 use crate::pg::{Call, Context, Datum, export};
-use crate::sketch::{self, Builder};
+use crate::sketch::{self, Builder, Given};
 
 export! {
     hll_pfadd(BYTES, ANY) -> BYTES;
-    hll_pfmerge(ARRAY) -> BYTES = |call| merge_keys(array_values(call, 0)?, call.memory());
+    hll_pfmerge(ARRAY) -> BYTES = |call| merge_keys(array_values(call, 0)?.map(Given::new), call.memory());
     hll_pfcount(ARRAY) -> WORD;
     hll_empty_approx_set() -> BYTES = |call| empty_of(call, Builder::ApproxSet);
     hll_from_redis(BYTES) -> BYTES = |call| import(call, redis::import_in);
@@ -55,12 +55,12 @@ fn hll_from_datasketches(call: &Call) -> Result<AnySketch<Context<'_>>> {
 
 /// The union of the keys that exist.
 fn merge_keys<'m>(
-    keys: impl IntoIterator<Item = Datum<'m>>,
+    keys: impl IntoIterator<Item = Given<'m>>,
     memory: Context<'m>,
 ) -> Result<AnySketch<Context<'m>>> {
     let mut union = sketch::empty(redis::PARAMS, memory);
     for key in keys {
-        let key = sketch::view(key)?;
+        let key = key.view()?;
         let format = key.params().reduced().format;
         if format != redis::PARAMS.format && !key.is_neutral() {
             return Err(Error::data(
@@ -73,14 +73,15 @@ fn merge_keys<'m>(
     Ok(union)
 }
 
-fn hll_pfadd(call: &Call) -> Result<AnySketch<Context<'_>>> {
-    let mut key = merge_keys(call.nullable(0), call.memory())?;
+fn hll_pfadd(call: &Call) -> Result<Datum<'_>> {
+    let given = call.nullable(0).map(Given::new);
+    let mut key = merge_keys(given, call.memory())?;
     hash_into(call, &mut key, Values::Elements(1))?;
-    Ok(key)
+    Ok(Given::or_store(given, key, call.memory()))
 }
 
 fn hll_pfcount(call: &Call) -> Result<Option<i64>> {
-    let mut union = merge_keys(array_values(call, 0)?, call.memory())?;
+    let mut union = merge_keys(array_values(call, 0)?.map(Given::new), call.memory())?;
     union.settle();
     union.estimate(Estimator::default()).map(estimate::to_bigint).transpose()
 }

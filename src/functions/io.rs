@@ -3,7 +3,7 @@
 //! Output and comparison do not, so that a damaged value which postgresql-hll let into a table
 //! can still be found and dumped.
 
-use hll_sketch::{AnyRef, text};
+use hll_sketch::{AnyRef, export, text};
 
 use super::typmod;
 use crate::error::Result;
@@ -16,6 +16,7 @@ export! {
     hll_recv(MESSAGE) -> BYTES;
     hll_send(BYTES) -> BYTES = |call| Ok(Datum::new_bytes(call.arg(0).bytes(), call.memory()));
     hll_from_bytea(BYTES) -> BYTES;
+    hll_decode(BYTES) -> BYTES;
     hll_eq(BYTES, BYTES) -> WORD;
     hll_ne(BYTES, BYTES) -> WORD;
 }
@@ -32,6 +33,11 @@ fn hll_recv(call: &Call) -> Result<Datum<'_>> {
 
 fn hll_from_bytea(call: &Call) -> Result<Datum<'_>> {
     admit(call, call.arg(0).bytes())
+}
+
+fn hll_decode(call: &Call) -> Result<Option<Datum<'_>>> {
+    let bytes = export::decode_in(call.arg(0).bytes(), call.memory())?;
+    Ok(bytes.map(|bytes| Datum::new_bytes(&bytes, call.memory())))
 }
 
 /// Converts another system's value, and keeps the exact bytes of a valid one of ours.

@@ -1,12 +1,12 @@
 //! Functions from sketches to sketches.
 
-use hll_sketch::{AnySketch, Format, HashFunction, Params, Size, Sizes};
+use hll_sketch::{AnyRef, AnySketch, Format, HashFunction, Params, Size, Sizes};
 
 use super::mistakes;
 use crate::error::{Error, Result};
-use crate::pg::{Array, Call, Context, Datum, Shape, export};
+use crate::pg::{Array, Call, Context, Datum, Shape, Varlena, export};
 use crate::settings;
-use crate::sketch::{self, Builder, empty};
+use crate::sketch::{self, Builder, Given, empty};
 use crate::value::Hasher;
 
 export! {
@@ -20,7 +20,8 @@ export! {
     hll_add(BYTES, WORD) -> BYTES = |call| add_hashes(call.arg(0), [call.arg(1)], call.memory());
     hll_add_rev(WORD, BYTES) -> BYTES = |call| add_hashes(call.arg(1), [call.arg(0)], call.memory());
     hll_add_hashes(BYTES, ARRAY) -> BYTES = |call| add_hashes(call.arg(0), array_values(call, 1)?, call.memory());
-    hll_of(ANY, WORD) -> BYTES;
+    hll_of(ANY, WORD) -> BYTES = |call| of_one(call, Builder::HllAgg);
+    hll_compact_of(ANY, WORD) -> BYTES = |call| of_one(call, Builder::HllCompactAgg);
     hll_add_value(BYTES, ANY) -> BYTES = |call| add_values(call, Values::One(1));
     hll_add_values(BYTES, ANY) -> BYTES = |call| add_values(call, Values::Elements(1));
     hll_merge_array(ARRAY) -> BYTES;
@@ -37,10 +38,11 @@ pub fn empty_of(call: &Call, builder: Builder) -> Result<AnySketch<Context<'_>>>
     Ok(empty(builder.params(None, &call.args_from(0)?)?, call.memory()))
 }
 
-fn hll_union(call: &Call) -> Result<AnySketch<Context<'_>>> {
-    let mut union = sketch::load(call.arg(0), call.memory())?;
-    union.merge(sketch::view(call.arg(1))?, Sizes::MustMatch)?;
-    Ok(union)
+fn hll_union(call: &Call) -> Result<Datum<'_>> {
+    let given = [call.arg(0), call.arg(1)].map(Given::new);
+    let mut union = AnySketch::load_in(given[0].view()?, call.memory());
+    union.merge(given[1].view()?, Sizes::MustMatch)?;
+    Ok(Given::or_store(given, union, call.memory()))
 }
 
 fn hll_merge_array(call: &Call) -> Result<Option<AnySketch<Context<'_>>>> {
@@ -62,9 +64,10 @@ fn hll_resize(call: &Call) -> Result<AnySketch<Context<'_>>> {
 }
 
 fn hll_reduce(call: &Call) -> Result<Datum<'_>> {
-    let stored = sketch::view(call.arg(0))?;
+    let given = Given::new(call.arg(0));
+    let stored = given.view()?;
     if stored.params().version() < 3 {
-        return Ok(call.arg(0));
+        return Ok(given.unchanged(call.memory()));
     }
     let reduced = AnySketch::load_in(stored, call.memory()).reduce();
     Ok(sketch::store(&mut reduced.into(), call.memory()))
@@ -74,8 +77,9 @@ fn add_hashes<'m>(
     sketch: Datum<'m>,
     hashes: impl IntoIterator<Item = Datum<'m>>,
     memory: Context<'m>,
-) -> Result<AnySketch<Context<'m>>> {
-    let mut sketch = sketch::load(sketch, memory)?;
+) -> Result<Datum<'m>> {
+    let given = Given::new(sketch);
+    let mut sketch = AnySketch::load_in(given.view()?, memory);
     if let Format::V2(own) = sketch.params().reduced().format {
         return Err(Error::data(
             format!(
@@ -86,11 +90,12 @@ fn add_hashes<'m>(
         ));
     }
     sketch.add_hashes(hashes.into_iter().map(|hash| hash.i64().cast_unsigned()));
-    Ok(sketch)
+    Ok(Given::or_store([given], sketch, memory))
 }
 
-fn hll_of(call: &Call) -> Result<AnySketch<Context<'_>>> {
-    let mut sketch = empty(Builder::HllAgg.params(None, &call.args_from(1)?)?, call.memory());
+/// The sketch that an aggregate would build of the call's first argument alone.
+fn of_one(call: &Call, builder: Builder) -> Result<AnySketch<Context<'_>>> {
+    let mut sketch = empty(builder.params(None, &call.args_from(1)?)?, call.memory());
     hash_into(call, &mut sketch, Values::One(0))?;
     Ok(sketch)
 }
@@ -101,15 +106,25 @@ pub fn array_values(call: &Call, index: usize) -> Result<impl Iterator<Item = Da
     Ok(array.into_iter().flat_map(|array| array.elements().flatten()))
 }
 
-fn add_values(call: &Call, values: Values) -> Result<AnySketch<Context<'_>>> {
+fn add_values(call: &Call, values: Values) -> Result<Datum<'_>> {
+    let (given, memory) = (call.nullable(0).map(Given::new), call.memory());
     let start = |size: Size| empty(Params::v2(size, HashFunction::Xxh3), call.memory());
-    let mut sketch = match call.nullable(0).map(sketch::view).transpose()? {
+    let mut sketch = match given.map(Given::view).transpose()? {
         None => start(settings::params(&[])?.size),
         Some(stored) if stored.is_neutral() => start(stored.params().reduced().size),
-        Some(stored) => AnySketch::load_in(stored, call.memory()),
+        // Unpacking a compact sketch would take longer than all the rest.
+        Some(AnyRef::Compact(stored)) if matches!(values, Values::One(_)) => {
+            let mut changed = None;
+            for_each_hash(call, HashFunction::Xxh3, values, |hash| {
+                changed = stored.encode_with_hash(hash, memory, |len| Varlena::zeroed(len, memory));
+            })?;
+            let unchanged = || given.expect("a sketch was given").unchanged(memory);
+            return Ok(changed.map_or_else(unchanged, Datum::from));
+        }
+        Some(stored) => AnySketch::load_in(stored, memory),
     };
     hash_into(call, &mut sketch, values)?;
-    Ok(sketch)
+    Ok(Given::or_store(given, sketch, memory))
 }
 
 /// The argument that holds what is to be added, by its index in the call.
@@ -127,6 +142,15 @@ pub fn hash_into(call: &Call, sketch: &mut AnySketch<Context<'_>>, values: Value
             "Hash it as the others were, for example h || hll_hash_bigint(value).",
         ));
     };
+    for_each_hash(call, function, values, |hash| sketch.add_hash(hash))
+}
+
+fn for_each_hash(
+    call: &Call,
+    function: HashFunction,
+    values: Values,
+    mut add: impl FnMut(u64),
+) -> Result<()> {
     let (Values::One(index) | Values::Elements(index)) = values;
     let new_hasher = || {
         let declared = call.arg_type(index)?;
@@ -143,7 +167,7 @@ pub fn hash_into(call: &Call, sketch: &mut AnySketch<Context<'_>>, values: Value
             *hasher = new_hasher()?;
         }
         let mut add = |value: Datum<'_>| {
-            hasher.hash_unless_skipped(value).map(|hash| sketch.add_hashes(hash))
+            hasher.hash_unless_skipped(value).map(|hash| hash.into_iter().for_each(&mut add))
         };
         match values {
             Values::One(_) => call.value(index)?.map_or(Ok(()), add),

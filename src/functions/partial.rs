@@ -14,7 +14,7 @@ export! {
     hll_partial(BYTES, ANY) -> BYTES;
 }
 
-struct Site {
+struct PartialSite {
     builder: Builder,
     ty: Type,
     hasher: Option<Hasher>,
@@ -46,7 +46,7 @@ fn hll_partial(call: &Call) -> Result<Option<AnySketch<Context<'_>>>> {
 }
 
 /// The server checks nothing of arguments of type "any", so this does.
-fn site(call: &Call, name: &str) -> Result<Site> {
+fn site(call: &Call, name: &str) -> Result<PartialSite> {
     let types: Vec<Type> =
         (1..call.arg_count()).map(|index| call.arg_type(index)).collect::<Result<_>>()?;
     let fits = |builder: &Builder| {
@@ -62,5 +62,5 @@ fn site(call: &Call, name: &str) -> Result<Site> {
             "Give the aggregate's name, and then its arguments with their exact types.",
         )
     })?;
-    Ok(Site { builder, ty: types[0], hasher: None })
+    Ok(PartialSite { builder, ty: types[0], hasher: None })
 }

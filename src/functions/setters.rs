@@ -1,7 +1,8 @@
 //! postgresql-hll's functions that change the session's settings.
 
 use crate::error::{Error, Result};
-use crate::pg::{Call, Datum, config, export};
+use crate::pg::session::guc;
+use crate::pg::{Call, Datum, export};
 use crate::settings::{DEFAULT_NAMES, MAX_SPARSE, MAX_SPARSE_NAME, defaults, params};
 
 export! {
@@ -15,7 +16,7 @@ fn hll_set_defaults(call: &Call) -> Result<Datum<'_>> {
     // Checked together first, so that a bad call changes nothing.
     params(&call.args_from(0)?)?;
     for (index, name) in DEFAULT_NAMES.into_iter().enumerate() {
-        config::set_config(name, call.arg(index).i32().into());
+        guc::set_for_session(name, call.arg(index).i32().into());
     }
     call.row(old)
 }
@@ -26,7 +27,7 @@ fn hll_set_max_sparse(call: &Call) -> Result<i32> {
         let message = format!("the sparse limit must be -1 or more, not {new}");
         return Err(Error::data(message, "Use -1 to store whichever form is smaller."));
     }
-    config::set_config(MAX_SPARSE_NAME, new.into());
+    guc::set_for_session(MAX_SPARSE_NAME, new.into());
     Ok(old)
 }
 

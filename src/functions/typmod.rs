@@ -8,7 +8,7 @@ use hll_sketch::{Format, Params};
 use crate::error::{Error, Result};
 use crate::pg::{Array, Call, Datum, Type, export};
 use crate::settings;
-use crate::sketch;
+use crate::sketch::Given;
 
 export! {
     hll_typmod_in(ARRAY) -> WORD;
@@ -75,6 +75,7 @@ fn hll_typmod_out(call: &Call) -> Result<Datum<'_>> {
 }
 
 fn apply(call: &Call) -> Result<Datum<'_>> {
-    check(sketch::view(call.arg(0))?.params().reduced(), call.arg(1).i32())?;
-    Ok(call.arg(0))
+    let given = Given::new(call.arg(0));
+    check(given.view()?.params().reduced(), call.arg(1).i32())?;
+    Ok(given.unchanged(call.memory()))
 }

@@ -3,7 +3,7 @@
 //! A script creates each as a function, calls it and drops it, so none is left in the catalog.
 
 use crate::error::{Error, Result};
-use crate::pg::{Call, config, export};
+use crate::pg::{Call, export, session};
 
 export! {
     hll_update_find_clashes(BYTES) -> WORD = |call| run_step(call, FIND_CLASHES);
@@ -15,7 +15,7 @@ const REFRESH_DIGITS: &str = include_str!("../../sql/steps/refresh_digits.sql");
 const NEW_FUNCTIONS: &str = include_str!("../../sql/steps/new_functions.sql");
 
 /// The versions that a script can update to.
-const VERSIONS: [&str; 3] = ["3.0.0", "3.1.0", "3.2.0"];
+const VERSIONS: [&str; 4] = ["3.0.0", "3.1.0", "3.2.0", "3.3.0"];
 
 /// Runs a step for the version that the calling script names. Only our own text goes into the SQL.
 fn run_step(call: &Call, step: &str) -> Result<bool> {
@@ -26,6 +26,6 @@ fn run_step(call: &Call, step: &str) -> Result<bool> {
             "Install the library that came with the update script, and connect again.",
         )
     })?;
-    config::run_sql(&step.replace("@FUNCTIONS@", NEW_FUNCTIONS).replace("@VERSION@", version));
+    session::run_sql(&step.replace("@FUNCTIONS@", NEW_FUNCTIONS).replace("@VERSION@", version));
     Ok(true)
 }

@@ -6,8 +6,9 @@ use hll_sketch::{
 use pgrx::pg_sys::{self, Oid};
 
 use crate::error::Result;
-use crate::pg::aggregate::Definition;
+use crate::pg::AggregateDefinition;
 use crate::pg::function::{is_built_in, our_symbol};
+use crate::pg::{AggregateCall, Expr};
 use crate::pg::{Datum, Type};
 use crate::settings;
 
@@ -89,6 +90,13 @@ impl Builder {
         Ok(params.into())
     }
 
+    /// The parameters of a planned call's sketch, if its options are valid constants.
+    pub fn params_of_call(self, call: &AggregateCall<'_>) -> Option<AnyParams> {
+        let options: Vec<_> = call.args[1..].iter().map(Expr::constant).collect();
+        options.iter().all(Option::is_some).then_some(())?;
+        self.params(Some(call.args[0].ty()), &options).ok()
+    }
+
     /// The hash that it applies to values of type `ty`, unless they are hashes already. The only
     /// argument that has a say is `hll_sketch_agg`'s text encoding.
     pub fn hash(
@@ -142,7 +150,7 @@ pub enum Role {
 /// Knows an aggregate by its functions' C symbols, which renaming it or moving it does not change.
 /// So it also knows one that a user has put together from them.
 pub fn role(aggregate: Oid) -> Option<Role> {
-    let definition = (!is_built_in(aggregate)).then(|| Definition::of(aggregate))??;
+    let definition = (!is_built_in(aggregate)).then(|| AggregateDefinition::of(aggregate))??;
     let (role, combine) = match our_symbol(definition.transition)?.as_str() {
         "hll_union_trans" => (Role::Union(Sizes::MustMatch), "hll_union_internal"),
         "hll_merge_trans" => (Role::Union(Sizes::Fold), "hll_merge_internal"),

@@ -1,12 +1,16 @@
 //! An `hll` value in and out, and what each aggregate builds.
 
 mod builder;
+mod given;
 mod hash_list;
+mod last_stored;
 
-use hll_sketch::{AnyParams, AnyRef, AnySketch, SparseLimit};
+use hll_sketch::{AnyParams, AnyRef, AnySketch, Sizes, SparseLimit};
 
 pub use self::builder::{Builder, Role, role};
+pub use self::given::Given;
 pub use self::hash_list::HashList;
+pub use self::last_stored::LastStored;
 use crate::error::Result;
 use crate::pg::{self, Context, Datum, IntoSql, Varlena};
 use crate::settings;
@@ -14,15 +18,26 @@ use crate::settings;
 /// The sketch in a value of type `hll`, read in place.
 #[inline(always)]
 pub fn view(value: Datum<'_>) -> Result<AnyRef<'_>> {
+    Ok(AnyRef::parse(prefetched(value.bytes()))?)
+}
+
+/// Adds the sketch in a value's payload to `union`.
+#[inline(always)]
+pub fn merge(union: &mut AnySketch<Context<'_>>, bytes: &[u8], sizes: Sizes) -> Result<()> {
+    Ok(union.merge_stored(prefetched(bytes), sizes)?)
+}
+
+/// Starts to fetch the sketches that are likely to follow this one, since merging outruns main memory.
+#[inline(always)]
+fn prefetched(bytes: &[u8]) -> &[u8] {
     /// Longer values are stored out of line, and arrive as a copy that is already in the cache.
     const LONGEST_IN_LINE: usize = 2000;
-    let bytes = value.bytes();
     if bytes.len() <= LONGEST_IN_LINE {
-        // The kernels outrun main memory. A heap page fills downwards, so the next row is below.
-        pg::prefetch(bytes.as_ptr(), bytes.len());
+        // A heap page fills downwards, so the next row is below.
         pg::prefetch(bytes.as_ptr().wrapping_sub(bytes.len()), bytes.len());
+        pg::prefetch_in_later_page(bytes);
     }
-    Ok(AnyRef::parse(bytes)?)
+    bytes
 }
 
 /// A copy of that sketch which can be changed.
@@ -32,6 +47,11 @@ pub fn load<'m>(value: Datum<'_>, memory: Context<'m>) -> Result<AnySketch<Conte
 
 pub fn empty(params: impl Into<AnyParams>, memory: Context<'_>) -> AnySketch<Context<'_>> {
     AnySketch::new_in(params.into(), memory)
+}
+
+/// About what a full sketch takes in memory: a byte for each register, or if it is compact, four.
+pub fn working_bytes(params: AnyParams) -> usize {
+    params.reduced().size.registers() * if params.version() == 3 { 4 } else { 1 }
 }
 
 /// A value of type `hll`.

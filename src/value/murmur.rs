@@ -7,14 +7,14 @@ use crate::pg::{self, Datum, Layout, Type};
 
 /// Which bytes of a value postgresql-hll hashes.
 #[derive(Clone, Copy)]
-pub enum Input {
+pub enum HashedBytes {
     /// The value's own bytes.
     Own(Layout),
     /// Its binary form, as `COPY BINARY` writes it.
     Sent,
 }
 
-impl Input {
+impl HashedBytes {
     pub fn of(ty: Type) -> Self {
         Self::own(ty).unwrap_or(Self::Sent)
     }

@@ -3,8 +3,8 @@
 //! A value is a sign, a weight and base-10,000 digits with no zeros at either end. Its display
 //! scale, which is all that tells 1.0 from 1.00, plays no part.
 
-use super::xxh3;
-use crate::pg::{Context, List};
+use super::chain::xxh3;
+use crate::pg::{Context, ContextVec};
 
 const SPECIAL: u16 = 0xc000;
 const SHORT: u16 = 0x8000;
@@ -29,7 +29,7 @@ pub fn hash(stored: &[u8], memory: Context<'_>) -> u64 {
         return xxh3(&whole.to_le_bytes());
     }
     // An odd length, so that these bytes are never those of an integer.
-    let mut bytes = List::with_capacity_in(3 + 2 * digits.len(), memory);
+    let mut bytes = ContextVec::with_capacity_in(3 + 2 * digits.len(), memory);
     bytes.push(u8::from(negative));
     bytes.extend(weight.to_le_bytes());
     bytes.extend(digits.flat_map(u16::to_le_bytes));

@@ -3,28 +3,10 @@
 use hll_sketch::HashFunction;
 use pgrx::pg_sys as oid;
 
-use super::Hasher;
+use super::width::Width;
 use crate::error::{Error, Result, SqlState};
 use crate::pg::{Collation, Layout, Shape, Type};
 use crate::systems::{Encoding, System};
-
-/// How to widen a by-value datum to 64 bits: by the bits above it that do not belong to it.
-#[derive(Clone, Copy)]
-pub struct Width(u32);
-
-impl Width {
-    pub fn of(ty: Type) -> Self {
-        match ty.layout() {
-            Layout::ByValue(len) => Self(64 - 8 * len as u32),
-            _ => unreachable!("pgrx supports only servers that pass 64-bit values by value"),
-        }
-    }
-
-    #[inline(always)]
-    pub fn read(self, word: i64) -> i64 {
-        word << self.0 >> self.0
-    }
-}
 
 /// A way to turn a value into the bytes that are hashed.
 #[repr(u8)]
@@ -55,10 +37,10 @@ pub enum Rule {
     Bits,
     SearchQuery,
     Json,
-    Array(Box<Hasher>),
-    Ranges(Box<Hasher>),
-    /// With a hasher for each field of the last row, since anonymous rows can differ.
-    Row(Vec<(Type, Collation, Hasher)>),
+    Array(Box<Rule>),
+    Ranges(Box<Rule>),
+    /// With a rule for each field of the last row, since anonymous rows can differ.
+    Row(Vec<(Type, Collation, Rule)>),
     ServerHash(Collation),
     Printed,
 }
@@ -67,7 +49,7 @@ impl Rule {
     /// The rule under which two values agree exactly when DISTINCT finds them equal.
     pub fn by_equality(declared: Type, collation: Collation) -> Result<Self> {
         let ty = declared.base();
-        let nested = |ty, collation| Hasher::new(HashFunction::Xxh3, ty, collation).map(Box::new);
+        let nested = |ty, collation| Self::by_equality(ty, collation).map(Box::new);
         Ok(match ty.oid() {
             oid::TEXTOID | oid::VARCHAROID | oid::BPCHAROID | oid::NAMEOID
                 if !collation.is_deterministic() =>

@@ -2,9 +2,9 @@
 
 use pgrx::pg_sys;
 
-use super::{Chain, xxh3};
+use super::chain::{Chain, xxh3};
 use crate::error::{Error, Result, SqlState};
-use crate::pg::{self, Collation, Context, Datum, List, Type};
+use crate::pg::{self, Collation, Context, ContextVec, Datum, Type};
 
 /// `N` bytes of a stored structure.
 fn field<const N: usize>(stored: &[u8], offset: usize) -> [u8; N] {
@@ -98,7 +98,7 @@ pub fn search_query(value: Datum<'_>, memory: Context<'_>) -> u64 {
 /// UTF-16LE, as Java's `char[]` is.
 ///
 /// Bytes that are not UTF-8 are refused. Replacing them would make different texts count as one.
-pub fn utf16<'m>(text: &[u8], memory: Context<'m>) -> Result<List<'m, u8>> {
+pub fn utf16<'m>(text: &[u8], memory: Context<'m>) -> Result<ContextVec<'m, u8>> {
     let text = str::from_utf8(text).map_err(|_| {
         Error::new(
             SqlState::ERRCODE_CHARACTER_NOT_IN_REPERTOIRE,
@@ -106,7 +106,7 @@ pub fn utf16<'m>(text: &[u8], memory: Context<'m>) -> Result<List<'m, u8>> {
             "In a SQL_ASCII database, only valid UTF-8 can be hashed as utf16. Convert the text first.",
         )
     })?;
-    let mut encoded = List::with_capacity_in(2 * text.len(), memory);
+    let mut encoded = ContextVec::with_capacity_in(2 * text.len(), memory);
     encoded.extend(text.encode_utf16().flat_map(u16::to_le_bytes));
     Ok(encoded)
 }

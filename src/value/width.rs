@@ -1,0 +1,21 @@
+//! Reading a pass-by-value datum as an integer.
+
+use crate::pg::{Layout, Type};
+
+/// How to widen a by-value datum to 64 bits: by the bits above it that do not belong to it.
+#[derive(Clone, Copy)]
+pub struct Width(u32);
+
+impl Width {
+    pub fn of(ty: Type) -> Self {
+        match ty.layout() {
+            Layout::ByValue(len) => Self(64 - 8 * len as u32),
+            _ => unreachable!("pgrx supports only servers that pass 64-bit values by value"),
+        }
+    }
+
+    #[inline(always)]
+    pub fn read(self, word: i64) -> i64 {
+        word << self.0 >> self.0
+    }
+}
