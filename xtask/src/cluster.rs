@@ -1,10 +1,12 @@
 //! A throwaway database cluster.
 
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::fs::{self, File};
 use std::io::Write;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
+use std::sync::{Mutex, PoisonError};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -12,8 +14,8 @@ use anyhow::{Result, bail};
 use postgres::{Client, Config, NoTls};
 
 use crate::installation::Prefix;
-use crate::scratch;
 use crate::shell::Run;
+use crate::{command, scratch};
 
 pub const SUPERUSER: &str = "postgres";
 
@@ -37,6 +39,20 @@ impl Cluster {
     /// A cluster that has not been started. `options` go to initdb.
     pub fn init(prefix: &Prefix, options: &[&str]) -> Result<Self> {
         let cluster = Self::without_data(prefix)?;
+        // Copying what initdb made takes a tenth of its time.
+        static MADE: Mutex<BTreeMap<String, PathBuf>> = Mutex::new(BTreeMap::new());
+        let mut made = MADE.lock().unwrap_or_else(PoisonError::into_inner);
+        let template = match made.entry(format!("{:?} {options:?}", prefix.source.pg_config)) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => new.insert(Self::initdb(prefix, options)?),
+        };
+        command!("cp", "-a", template, cluster.data()).read()?;
+        Ok(cluster)
+    }
+
+    /// Makes a data directory, and gives its path.
+    fn initdb(prefix: &Prefix, options: &[&str]) -> Result<PathBuf> {
+        let data = scratch::folder("template")?.join("data");
         let mut initdb = prefix.program("initdb");
         initdb.args([
             "--no-sync",
@@ -46,8 +62,8 @@ impl Cluster {
             "--username",
             SUPERUSER,
         ]);
-        initdb.args(options).arg(cluster.data()).read()?;
-        Ok(cluster)
+        initdb.args(options).arg(&data).read()?;
+        Ok(data)
     }
 
     /// A cluster whose data directory the caller will make.

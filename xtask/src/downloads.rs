@@ -42,6 +42,15 @@ pub fn python_package(requirement: &str) -> Result<PathBuf> {
     })
 }
 
+/// The `NODE_PATH` under which an npm package can be required. `name` has its version, as in `pg@8.0.0`.
+pub fn npm_package(name: &str) -> Result<PathBuf> {
+    let options = ["install", "--ignore-scripts", "--no-audit", "--no-fund", "--prefix"];
+    let folder = cached(name, |folder| {
+        command!("npm").args(options).arg(folder).arg(name).read().map(drop)
+    })?;
+    Ok(folder.join("node_modules"))
+}
+
 /// The .deb file of a Debian package.
 pub fn debian_package(name: &str) -> Result<PathBuf> {
     let folder = cached(name, |folder| {
@@ -57,21 +66,31 @@ pub fn debian_package(name: &str) -> Result<PathBuf> {
 /// The upstream tarball in Debian's source package, at the version of the release's main suite.
 pub fn debian_source(name: &str) -> Result<PathBuf> {
     let folder = cached(&format!("{name}-source"), |folder| {
-        let known = ["--no-release-info", "--format", "deb-src $(REPO_URI) $(RELEASE) main"];
-        let known = command!("apt-get", "indextargets").args(known).read()?;
-        let suite = ". /etc/os-release; echo \" $VERSION_CODENAME main\"";
-        let suite = command!("sh", "-c", suite).read()?;
-        let line = known.lines().find(|line| line.ends_with(&suite));
-        let list = scratch::folder("sources")?.join("sources.list");
-        fs::write(&list, line.context("apt knows no main suite of this release")?)?;
-        let options = private_lists(vec![
-            format!("-oDir::Etc::SourceList={}", list.display()),
-            "-oDir::Etc::SourceParts=-".into(),
-        ])?;
+        let (mirror, suite) = main_suite()?;
+        let options = lists_of(&format!("deb-src {mirror} {suite} main"))?;
         let mut source = command!("apt-get", "source", "--download-only", name);
         source.args(options).current_dir(folder).read().map(drop)
     })?;
     only_entry(&folder, "bz2")
+}
+
+/// The address of the mirror that the system's apt uses, and the name of its release.
+pub fn main_suite() -> Result<(String, String)> {
+    let known = ["--no-release-info", "--format", "$(REPO_URI) $(RELEASE)"];
+    let known = command!("apt-get", "indextargets").args(known).read()?;
+    let suite = command!("sh", "-c", ". /etc/os-release; echo $VERSION_CODENAME").read()?;
+    let mirror = known.lines().find_map(|line| line.strip_suffix(&format!(" {suite}")));
+    Ok((mirror.context("apt knows no main suite of this release")?.into(), suite))
+}
+
+/// Fetches the package lists that these lines of a sources.list name, and gives apt's options for them.
+pub fn lists_of(sources: &str) -> Result<Vec<String>> {
+    let list = scratch::folder("sources")?.join("sources.list");
+    fs::write(&list, sources)?;
+    private_lists(vec![
+        format!("-oDir::Etc::SourceList={}", list.display()),
+        "-oDir::Etc::SourceParts=-".into(),
+    ])
 }
 
 /// Unpacks Debian packages into `folder`: those in `whole` with whatever else they need, and those
@@ -133,9 +152,9 @@ pub fn only_entry(folder: &Path, extension: &str) -> Result<PathBuf> {
 pub fn cached(name: &str, fetch: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
     let downloads = target_dir().join("downloads");
     fs::create_dir_all(&downloads)?;
-    let lock = fs::File::create(downloads.join("lock"))?;
+    let lock = fs::File::create(downloads.join(format!("{name}.lock")))?;
     lock.lock()?;
-    let (folder, partial) = (downloads.join(name), downloads.join("partial"));
+    let (folder, partial) = (downloads.join(name), downloads.join(format!("{name}.partial")));
     if !folder.exists() {
         eprintln!("Preparing {name}");
         command!("rm", "-rf", &partial).read()?;

@@ -61,11 +61,21 @@ impl Installation {
         })
     }
 
+    /// Its version, such as `19rc1`, if it is a beta, a release candidate or a development build.
+    pub fn prerelease(&self) -> Result<Option<String>> {
+        let described = command!(&self.pg_config, "--version").read()?;
+        let version = described.split_whitespace().nth(1).context("pg_config names no version")?;
+        Ok(["beta", "rc", "devel"]
+            .iter()
+            .any(|stage| version.contains(stage))
+            .then(|| version.into()))
+    }
+
     fn newest_of_debian() -> Option<Self> {
         let at = |major: u32| {
             Self::at(format!("/usr/lib/postgresql/{major}/bin/pg_config").as_ref()).ok()
         };
-        (13..=18).rev().filter_map(at).find(Self::has_server)
+        (13..=19).rev().filter_map(at).find(Self::has_server)
     }
 
     /// One of the folders that `pg_config` knows, such as `bindir`.
@@ -144,6 +154,21 @@ impl Prefix {
     /// Installs this checkout's extension, over whatever is there.
     pub fn with_ours(self) -> Result<Self> {
         self.source.make().arg("install").arg(format!("DESTDIR={}", self.root.display())).read()?;
+        Ok(self)
+    }
+
+    /// Builds and installs the extension as it was at one of the checkout's commits.
+    pub fn with_commit(self, name: &str) -> Result<Self> {
+        let git = || command!("git", "-C", checkout());
+        let commit = git().args(["rev-parse", "--verify", &format!("{name}^{{commit}}")]).read()?;
+        let source = downloads::cached(&format!("hll-{commit}"), |folder| {
+            let archive = scratch::folder("commit")?.join("source.tar");
+            git().args(["archive", &commit, "--output"]).arg(&archive).read()?;
+            command!("tar", "xf", archive, "-C", folder).read().map(drop)
+        })?;
+        let mut make = self.source.make();
+        make.current_dir(source).env_remove("CARGO_TARGET_DIR");
+        make.arg("install").arg(format!("DESTDIR={}", self.root.display())).show()?;
         Ok(self)
     }
 

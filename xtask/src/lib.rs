@@ -7,6 +7,7 @@ pub mod arm;
 pub mod cluster;
 pub mod conda;
 pub mod downloads;
+pub mod experimental;
 pub mod installation;
 pub mod packages;
 pub mod scratch;

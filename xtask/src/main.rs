@@ -13,7 +13,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::{Result, bail};
 use xtask::{arm, downloads, installation, packages, scratch, servers};
 
-const USAGE: &str = "usage: cargo xtask demo | flights | spark | bench [--publish | WORD] | accuracy [WORD] | package [arm64] | suites | arm-library | prepare [SERVER...]";
+use self::suites::Plans;
+
+const USAGE: &str = "usage: cargo xtask demo | flights | spark | bench [--publish | WORD] | accuracy [WORD] | package [arm64] | suites [serial | parallel] | arm-library | fetch [SERVER...] | prepare [SERVER...]";
 const INTERRUPTED: u8 = 130;
 
 fn main() -> ExitCode {
@@ -46,15 +48,18 @@ fn run() -> Result<()> {
         ["accuracy", ref words @ ..] => accuracy::run(&words.join(" ")),
         ["package"] => package::run(""),
         ["package", "arm64"] => package::run("arm"),
-        ["suites"] => suites::run(),
+        ["suites"] => suites::run(&[Plans::Serial, Plans::Parallel]),
+        ["suites", "serial"] => suites::run(&[Plans::Serial]),
+        ["suites", "parallel"] => suites::run(&[Plans::Parallel]),
+        ["fetch", ref names @ ..] => fetch(names),
         ["arm-library"] => arm::test_library(),
         ["prepare", ref names @ ..] => prepare_tests(names),
         _ => bail!(USAGE),
     }
 }
 
-/// Installs, fetches and builds what the tests need, so that it happens once and in the open.
-fn prepare_tests(other_servers: &[&str]) -> Result<()> {
+/// Installs and fetches what the tests need, so that it happens once and in the open.
+fn fetch(other_servers: &[&str]) -> Result<()> {
     let system = servers::named("")?;
     packages::install(&packages::for_programs(&[
         ("redis-server", "redis-server"),
@@ -63,6 +68,11 @@ fn prepare_tests(other_servers: &[&str]) -> Result<()> {
     ]))?;
     installation::peer_package(system.major)?;
     downloads::python_path(&downloads::WAREHOUSE_LIBRARIES)?;
-    system.build()?;
-    other_servers.iter().try_for_each(|name| servers::named(name)?.build())
+    other_servers.iter().try_for_each(|name| servers::named(name).map(drop))
+}
+
+/// That, and builds the extension for the system's server and for the others.
+fn prepare_tests(other_servers: &[&str]) -> Result<()> {
+    fetch(other_servers)?;
+    [""].iter().chain(other_servers).try_for_each(|name| servers::named(name)?.build())
 }

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use xtask::installation::Installation;
 use xtask::shell::{self, Run};
 use xtask::{checkout, command, scratch, servers, target_dir};
@@ -14,6 +14,13 @@ const DOCUMENTS: [&str; 4] = ["README.md", "LICENSE-MIT", "LICENSE-APACHE", "doc
 /// Packages the extension for the server of that name, and prints the name of each file.
 pub fn run(server: &str) -> Result<()> {
     let (installation, out) = (servers::named(server)?, target_dir().join("dist"));
+    let is_asked_for = std::env::var("HLL_PACKAGE_PRERELEASE").is_ok_and(|answer| answer == "yes");
+    if let Some(version) = installation.prerelease()?.filter(|_| !is_asked_for) {
+        bail!(
+            "PostgreSQL {version} is a prerelease. A library that is built for it also loads in the final \
+             release, and can misread it. To package it all the same, run: make package PRERELEASE=yes"
+        );
+    }
     installation.build()?;
     fs::create_dir_all(&out)?;
     let processor = if server == "arm" { "aarch64" } else { std::env::consts::ARCH };

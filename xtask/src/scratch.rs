@@ -15,9 +15,9 @@ use crate::shell::{self, Run};
 /// Waits until its input closes, which happens even if this process is killed, and then clears up.
 const JANITOR: &str = r#"
     cat >/dev/null
-    for file in "$0"/*/*/postmaster.pid "$0"/*/redis.pid; do
+    for file in "$0"/*/*/postmaster.pid "$0"/*/redis.pid "$0"/*/pgbouncer.pid; do
         [ -f "$file" ] && kill -QUIT "$(head -n 1 "$file")" || continue
-        case "$file" in *redis.pid) continue; esac
+        case "$file" in *redis.pid | *pgbouncer.pid) continue; esac
         tries=0
         while [ -f "$file" ] && [ $((tries += 1)) -lt 100 ]; do sleep 0.05; done
     done

@@ -47,6 +47,12 @@ const TIMING_WORDS: [&str; 8] = [
     "-----",
 ];
 
+/// Whether the tests get their usual plans, or parallel ones wherever those are possible.
+pub enum Plans {
+    Serial,
+    Parallel,
+}
+
 #[derive(Clone, Copy)]
 enum Suite {
     Regression,
@@ -62,9 +68,9 @@ struct Outcome {
     scans: usize,
 }
 
-pub fn run() -> Result<()> {
+pub fn run(plans: &[Plans]) -> Result<()> {
     let installation = servers::named("assertions")?;
-    installation.build()?;
+    servers::named("")?.build()?;
     let (prefix, source) = (installation.copy()?.with_ours()?, scratch::folder("suites")?);
     let tarball = downloads::debian_source(&format!("postgresql-{}", installation.major))?;
     let wanted = ["--wildcards", "*/src/test/regress", "*/src/test/isolation"];
@@ -80,8 +86,20 @@ pub fn run() -> Result<()> {
     prefix.open_to_server()?;
 
     let mut unlisted = Vec::new();
+    for plans in plans {
+        unlisted.extend(match plans {
+            Plans::Serial => serial_differences(&prefix, &source)?,
+            Plans::Parallel => parallel_differences(&prefix, &source)?,
+        });
+    }
+    ensure!(unlisted.is_empty(), "the scan changes these results:\n{}", unlisted.join("\n"));
+    Ok(())
+}
+
+fn serial_differences(prefix: &Prefix, source: &Path) -> Result<Vec<String>> {
+    let mut unlisted = Vec::new();
     for (suite, least_scans) in [(Suite::Regression, LEAST_SCANS), (Suite::Isolation, 1)] {
-        let Outcome { results, failed, scans } = suite.run(&prefix, &source, &[FORCED])?;
+        let Outcome { results, failed, scans } = suite.run(prefix, source, &[FORCED])?;
         println!("The {} suite ran {scans} batch scans.", suite.folder());
         ensure!(scans > least_scans, "that is too few to prove anything");
         let expected = source.join(suite.folder()).join("expected");
@@ -96,10 +114,13 @@ pub fn run() -> Result<()> {
             }
         }
     }
+    Ok(unlisted)
+}
 
-    // Parallel plans change the expected output, so a run without the scan stands in for it.
-    let in_parallel =
-        |setting| Suite::Regression.run(&prefix, &source, &[PARALLEL_IS_FREE, setting]);
+/// Parallel plans change the expected output, so a run without the scan stands in for it.
+fn parallel_differences(prefix: &Prefix, source: &Path) -> Result<Vec<String>> {
+    let mut unlisted = Vec::new();
+    let in_parallel = |setting| Suite::Regression.run(prefix, source, &[PARALLEL_IS_FREE, setting]);
     let (without, with) = std::thread::scope(|scope| {
         let without = scope.spawn(|| in_parallel(NO_SCAN));
         let with = in_parallel(FORCED);
@@ -117,8 +138,7 @@ pub fn run() -> Result<()> {
             (!changed.is_empty()).then(|| format!("{test}, in parallel:\n{}", changed.join("\n"))),
         );
     }
-    ensure!(unlisted.is_empty(), "the scan changes these results:\n{}", unlisted.join("\n"));
-    Ok(())
+    Ok(unlisted)
 }
 
 impl Suite {

@@ -1,4 +1,4 @@
-//! Overlaps of two to four sets, at log2m 14.
+//! Overlaps of two to eight sets, at log2m 14.
 
 use allocator_api2::alloc::Global;
 use anyhow::{Context, Result};
@@ -21,16 +21,18 @@ struct Question {
     regions: Vec<(usize, u64)>,
 }
 
-fn questions() -> Vec<Question> {
-    // Sets of a million, each of which takes this share of the same values, independently.
-    let independent = |sets: usize, share: f64| {
-        let size = |region: usize| {
-            let members = region.count_ones() as i32;
-            (1e6 * share.powi(members - 1) * (1.0 - share).powi(sets as i32 - members)).round()
-                as u64
-        };
-        (1..1 << sets).map(|region| (region, size(region))).collect()
+/// The regions of sets that each take this share of the same values, independently.
+fn shares_of(sets: usize, values: f64, share: f64) -> Vec<(usize, u64)> {
+    let size = |region: usize| {
+        let members = region.count_ones() as i32;
+        (values * share.powi(members) * (1.0 - share).powi(sets as i32 - members)).round() as u64
     };
+    (1..1 << sets).map(|region| (region, size(region))).collect()
+}
+
+fn questions() -> Vec<Question> {
+    // Sets of a million each.
+    let independent = |sets: usize, share: f64| shares_of(sets, 1e6 / share, share);
     let question = |name, sets, inside, regions| Question { name, sets, inside, regions };
     vec![
         question("A and B, a million each", 2, 2, independent(2, 0.25)),
@@ -46,6 +48,15 @@ fn questions() -> Vec<Question> {
             vec![(4, 900_000), (6, 90_000), (7, 10_000)],
         ),
         question("Half of 1,000 in a million", 2, 2, vec![(1, 500), (2, 999_500), (3, 500)]),
+        question("Five sets, each 70% of a million", 5, 5, shares_of(5, 1e6, 0.7)),
+        question("Eight sets, each 70% of a million", 8, 8, shares_of(8, 1e6, 0.7)),
+        question(
+            "Eight nested sets, from 400,000 down",
+            8,
+            8,
+            (1..=8).map(|depth| ((1 << depth) - 1, 50_000)).collect(),
+        ),
+        question("Eight disjoint sets", 8, 8, (0..8).map(|set| (1 << set, 100_000)).collect()),
     ]
 }
 

@@ -10,7 +10,7 @@ const TEXT: &str = "hll_add_agg(hll_hash_text(name))";
 pub fn suite() -> Suite {
     Suite {
         setup: include_str!("basics.sql"),
-        needs_peer: true,
+        beside: &[Peer],
         sheets: vec![building(), merging(), aggregates(), scaling(), narrow_vectors()],
     }
 }
@@ -129,6 +129,13 @@ fn scaling() -> Sheet {
             (
                 "100,000 groups of 10, then 1 million".into(),
                 of(["tenth GROUP BY visitor", "events GROUP BY visitor"]),
+            ),
+            (
+                "The same, with work_mem 64MB".into(),
+                ["tenth", "events"]
+                    .map(|table| select(BIGINT, &format!("{table} GROUP BY visitor")))
+                    .map(|query| Ours.probe(&format!("SET LOCAL work_mem = '64MB'; {query}")))
+                    .into(),
             ),
             (
                 "Planning 20,000 other queries: hll not loaded, then loaded".into(),

@@ -36,5 +36,5 @@ pub fn suite() -> Suite {
         rows,
         cells: second_to_first,
     }];
-    Suite { setup: include_str!("formats.sql"), needs_peer: false, sheets }
+    Suite { setup: include_str!("formats.sql"), beside: &[], sheets }
 }

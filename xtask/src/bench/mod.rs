@@ -1,4 +1,6 @@
 //! Debian's postgresql-hll and ours, side by side in two private clusters.
+//!
+//! If `HLL_BENCH_BESIDE` names a commit, a third cluster runs the rollups on that commit's build.
 
 mod basics;
 mod chart;
@@ -6,16 +8,23 @@ mod formats;
 mod questions;
 mod rollups;
 mod servers;
+mod stored;
+mod updates;
 
 use anyhow::Result;
 
-use self::servers::{Probe, Servers, Tuning};
+use self::servers::{Probe, Servers, Session, Tuning};
 use crate::report::{Table, thousands};
+
+/// The tables that guard against a slowdown, but help no user to decide anything.
+const UNPUBLISHED: [&str; 6] =
+    [rollups::BESIDE_MARKER, "limits", "uncertain", "building", "aggregates", "narrow"];
 
 /// Tables to load, and what is measured on them.
 struct Suite {
     setup: &'static str,
-    needs_peer: bool,
+    /// The sessions on other clusters than ours that need the tables too.
+    beside: &'static [Session],
     sheets: Vec<Sheet>,
 }
 
@@ -41,7 +50,8 @@ pub struct Results {
 impl Results {
     /// Writes the tables and the chart into the docs.
     pub fn publish(&self) -> Result<()> {
-        self.tables.iter().try_for_each(|(name, table)| table.publish("performance.md", name))?;
+        let mut tables = self.tables.iter().filter(|(name, _)| !UNPUBLISHED.contains(name));
+        tables.try_for_each(|(name, table)| table.publish("performance.md", name))?;
         chart::draw(&self.speedups, &xtask::checkout().join("docs/images/benchmark.svg"))
     }
 
@@ -58,6 +68,8 @@ impl Results {
             table.row([name.clone()].into_iter().chain((sheet.cells)(&times)));
             if sheet.marker == rollups::MARKER {
                 self.speedups.push((name, times[0] / times[1]));
+            }
+            if [rollups::MARKER, rollups::BESIDE_MARKER, stored::MARKER].contains(&sheet.marker) {
                 all.push(times);
             }
         }
@@ -75,18 +87,29 @@ impl Results {
 
 /// Runs and prints the rows whose names, or whose tables' markers, contain `only`.
 pub fn run(only: &str) -> Result<Results> {
-    let (mut servers, mut results) = (Servers::start()?, Results::default());
+    let earlier = std::env::var("HLL_BENCH_BESIDE").ok().filter(|commit| !commit.is_empty());
+    let (mut servers, mut results) = (Servers::start(earlier.as_deref())?, Results::default());
     println!("Median milliseconds on PostgreSQL {}, JIT off, default work_mem.", servers.major);
-    for mut suite in [rollups::suite(), basics::suite(), formats::suite(), questions::suite()] {
+    for mut suite in [
+        rollups::suite(earlier.is_some()),
+        stored::suite(),
+        basics::suite(),
+        formats::suite(),
+        questions::suite(),
+    ] {
         for sheet in &mut suite.sheets {
             sheet.rows.retain(|(name, _)| name.contains(only) || sheet.marker.contains(only));
         }
         suite.sheets.retain(|sheet| !sheet.rows.is_empty());
         if !suite.sheets.is_empty() {
             servers.tune(Tuning::Usual)?;
-            servers.load(suite.setup, suite.needs_peer)?;
+            servers.load(suite.setup, suite.beside)?;
         }
         suite.sheets.into_iter().try_for_each(|sheet| results.measure(sheet, &mut servers))?;
+    }
+    if "updates".contains(only) {
+        servers.tune(Tuning::Usual)?;
+        results.add("updates", updates::measure(&mut servers)?);
     }
     if "memory".contains(only) {
         servers.tune(Tuning::Usual)?;
@@ -98,6 +121,13 @@ pub fn run(only: &str) -> Result<Results> {
         results.add("memory", table);
     }
     Ok(results)
+}
+
+/// The start of a file, which makes tables, and its queries, each with the comment that names it.
+fn setup_and_queries(file: &str) -> (&str, impl Iterator<Item = (&str, String)> + Clone) {
+    let (setup, queries) = file.split_once("-- The queries").unwrap_or_default();
+    let named = queries.split("\n-- ").skip(1).filter_map(|query| query.split_once('\n'));
+    (setup, named.map(|(name, query)| (name, unsent(query.trim_end_matches([';', '\n'])))))
 }
 
 /// A query that computes all that `query` does, and sends none of it.

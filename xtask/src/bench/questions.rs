@@ -5,14 +5,20 @@ use super::servers::Tuning;
 use super::{Sheet, Suite, first_to_second, milliseconds, select};
 
 /// The rows of the table `audiences`.
-const QUESTIONS: f64 = 20.0;
+const QUESTIONS: f64 = 5.0;
 
 pub fn suite() -> Suite {
-    let overlaps = [("Two sets", "a, b"), ("Three sets", "a, b, c"), ("Four sets", "a, b, c, d")]
-        .map(|(name, sets)| {
-            let ask = |table| Ours.probe(&select(&format!("hll_overlap(ARRAY[{sets}])"), table));
-            (name.into(), ["audiences", "compact_audiences"].map(ask).into())
-        });
+    let overlaps = [
+        ("Two sets", "a, b"),
+        ("Three sets", "a, b, c"),
+        ("Four sets", "a, b, c, d"),
+        ("Five sets", "a, b, c, d, e"),
+        ("Eight sets", "a, b, c, d, e, f, g, h"),
+    ]
+    .map(|(name, sets)| {
+        let ask = |table| Ours.probe(&select(&format!("hll_overlap(ARRAY[{sets}])"), table));
+        (name.into(), ["audiences", "compact_audiences"].map(ask).into())
+    });
     let frames =
         [("approx_distinct", 50), ("approx_distinct", 5000), ("hll_agg", 50), ("hll_agg", 5000)];
     let windows = frames.map(|(aggregate, rows)| {
@@ -41,5 +47,5 @@ pub fn suite() -> Suite {
             cells: first_to_second,
         },
     ];
-    Suite { setup: include_str!("questions.sql"), needs_peer: false, sheets }
+    Suite { setup: include_str!("questions.sql"), beside: &[], sheets }
 }

@@ -38,6 +38,8 @@ SELECT event_id, hashint8extended(event_id, 0) AS stale_id, user_id,
 FROM events WHERE event_id <= 4000000 / 8;
 ALTER TABLE singles ALTER stale_id SET (n_distinct = 50);
 
+CREATE UNLOGGED TABLE cycles AS SELECT event_id, user_id FROM events WHERE event_id <= 900000;
+
 -- The queries, each under its name.
 
 -- Daily users

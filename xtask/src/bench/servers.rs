@@ -1,4 +1,4 @@
-//! The two clusters, and timing queries in them.
+//! The clusters, and timing queries in them.
 //!
 //! The runs that a ratio compares take turns, so that whatever else the machine does hits them alike.
 
@@ -7,11 +7,13 @@ use std::time::Instant;
 use anyhow::{Context, Result};
 use postgres::{Client, SimpleQueryMessage};
 use xtask::cluster::Cluster;
-use xtask::installation::Installation;
+use xtask::installation::{Installation, Prefix};
 
 use crate::report::progress;
 
-const ROUNDS: usize = 9;
+const ROUNDS: usize = 5;
+/// The rounds for two builds of ours, which differ by little.
+const MOST_ROUNDS: usize = 9;
 /// A query that takes longer than this in a round gets `SLOW_ROUNDS` only.
 const SLOW_MS: f64 = 1500.0;
 const SLOW_ROUNDS: usize = 3;
@@ -47,6 +49,8 @@ pub enum Session {
     Estimating,
     Forced,
     NotLoaded,
+    /// On a third cluster, with the build of an earlier commit.
+    Earlier,
 }
 
 /// How each of those that are on our cluster is set up.
@@ -73,6 +77,11 @@ impl Probe {
         Self { rounds: 1, ..self }
     }
 
+    /// For a ratio that is near 1, and must show a change of a few percent.
+    pub fn most_often(self) -> Self {
+        Self { rounds: MOST_ROUNDS, slow_rounds: MOST_ROUNDS, ..self }
+    }
+
     /// For a ratio that must be as steady as can be: both its queries run in every round.
     pub fn however_slow(self) -> Self {
         Self { slow_rounds: ROUNDS, ..self }
@@ -93,35 +102,43 @@ pub struct Servers {
     pub major: u32,
     tuning: Tuning,
     sessions: Vec<Client>,
-    clusters: [Cluster; 2],
+    /// postgresql-hll's, ours, and any earlier commit's.
+    clusters: Vec<Cluster>,
 }
 
 impl Servers {
-    pub fn start() -> Result<Self> {
+    pub fn start(earlier_commit: Option<&str>) -> Result<Self> {
         let installation = Installation::system()?;
         installation.build()?;
-        let peer = Cluster::start_new(&installation.copy()?.with_peer()?, &SETTINGS)?;
-        let ours = Cluster::start_new(&installation.copy()?.with_ours()?, &SETTINGS)?;
-        for cluster in [&peer, &ours] {
+        let mut prefixes =
+            vec![installation.copy()?.with_peer()?, installation.copy()?.with_ours()?];
+        if let Some(commit) = earlier_commit {
+            prefixes.push(installation.copy()?.with_commit(commit)?);
+        }
+        let start = |prefix: &Prefix| -> Result<Cluster> {
+            let cluster = Cluster::start_new(prefix, &SETTINGS)?;
             cluster
                 .connect("postgres")?
                 .batch_execute("CREATE EXTENSION hll; CREATE EXTENSION pg_prewarm")?;
-        }
-        let (major, clusters) = (installation.major, [peer, ours]);
-        Ok(Self { major, tuning: Tuning::Usual, sessions: Self::connect(&clusters)?, clusters })
+            Ok(cluster)
+        };
+        let clusters: Vec<Cluster> = prefixes.iter().map(start).collect::<Result<_>>()?;
+        let sessions = Self::connect(&clusters)?;
+        Ok(Self { major: installation.major, tuning: Tuning::Usual, sessions, clusters })
     }
 
-    fn connect([peer, ours]: &[Cluster; 2]) -> Result<Vec<Client>> {
-        let mut sessions = vec![peer.connect("postgres")?];
-        for setup in SETUPS {
-            let mut session = ours.connect("postgres")?;
+    fn connect(clusters: &[Cluster]) -> Result<Vec<Client>> {
+        let ours = SETUPS.map(|setup| (&clusters[1], setup));
+        let earlier = clusters.get(2).map(|cluster| (cluster, SETUPS[0]));
+        let connect = |(cluster, setup): (&Cluster, &str)| -> Result<Client> {
+            let mut session = cluster.connect("postgres")?;
             session.batch_execute(setup)?;
-            sessions.push(session);
-        }
-        Ok(sessions)
+            Ok(session)
+        };
+        [(&clusters[0], "")].into_iter().chain(ours).chain(earlier).map(connect).collect()
     }
 
-    /// Restarts both clusters if they are tuned in another way. Their tables stay.
+    /// Restarts the clusters if they are tuned in another way. Their tables stay.
     pub fn tune(&mut self, tuning: Tuning) -> Result<()> {
         if std::mem::replace(&mut self.tuning, tuning) == tuning {
             return Ok(());
@@ -139,8 +156,8 @@ impl Servers {
         Ok(())
     }
 
-    /// Replaces the tables with those that `setup` makes.
-    pub fn load(&self, setup: &str, with_peer: bool) -> Result<()> {
+    /// Replaces the tables with those that `setup` makes, on our cluster and on those of `beside`.
+    pub fn load(&self, setup: &str, beside: &[Session]) -> Result<()> {
         let load = |cluster: &Cluster| -> Result<()> {
             let mut session = cluster.connect("postgres")?;
             let clear = "DROP SCHEMA IF EXISTS tables CASCADE; CREATE SCHEMA tables";
@@ -148,18 +165,28 @@ impl Servers {
             Ok(steps.into_iter().try_for_each(|step| session.batch_execute(step))?)
         };
         eprintln!("Loading tables");
-        let [peer, ours] = &self.clusters;
+        let cluster = |session: &Session| match session {
+            Session::Peer => &self.clusters[0],
+            Session::Earlier => &self.clusters[2],
+            _ => &self.clusters[1],
+        };
         std::thread::scope(|scope| {
-            let peer = scope.spawn(|| if with_peer { load(peer) } else { Ok(()) });
-            load(ours).and(peer.join().expect("loading does not panic"))
+            let clusters = beside.iter().chain([&Session::Ours]).map(cluster);
+            let loads = Vec::from_iter(clusters.map(|cluster| scope.spawn(move || load(cluster))));
+            loads.into_iter().try_for_each(|load| load.join().expect("loading does not panic"))
         })
+    }
+
+    pub fn client(&mut self, session: Session) -> &mut Client {
+        &mut self.sessions[session as usize]
     }
 
     /// The median time of each probe, in milliseconds.
     pub fn time(&mut self, name: &str, probes: &[Probe]) -> Result<Vec<f64>> {
         let mut times = vec![Vec::<f64>::new(); probes.len()];
-        for round in 0..ROUNDS {
-            progress(name, round, ROUNDS);
+        let rounds = probes.iter().map(|probe| probe.rounds).max().unwrap_or(0);
+        for round in 0..rounds {
+            progress(name, round, rounds);
             for (probe, times) in probes.iter().zip(&mut times) {
                 if round >= probe.rounds || round >= probe.slow_rounds && times[0] > SLOW_MS {
                     continue;
@@ -176,7 +203,7 @@ impl Servers {
                 times.push(start.elapsed().as_secs_f64() * 1000.0);
             }
         }
-        progress(name, ROUNDS, ROUNDS);
+        progress(name, rounds, rounds);
         times.iter_mut().for_each(|times| times.sort_by(f64::total_cmp));
         Ok(times.iter().map(|times| times[times.len() / 2]).collect())
     }
