@@ -12,9 +12,7 @@ pub const TYPES: &str = "CREATE EXTENSION citext; CREATE EXTENSION hstore; CREAT
 /// Each type, with values that are the same in spite of their looks, or differ in spite of them.
 fn samples() -> Vec<(String, Vec<String>)> {
     let fixture = read("pg_test/fixtures/values.txt");
-    let lines = fixture.lines().filter(|line| {
-        !line.starts_with('#') && (OURS.source.major > 13 || !line.contains("multirange"))
-    });
+    let lines = fixture.lines().filter(|line| !line.starts_with('#') && server_knows(line));
     lines
         .map(|line| line.split_once(": ").unwrap())
         .map(|(ty, values)| (ty.into(), values.split(" ~ ").map(String::from).collect()))

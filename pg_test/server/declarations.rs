@@ -7,7 +7,7 @@ use xtask::{checkout, command, scratch};
 
 use crate::harness::*;
 
-const HEADERS: &str = "postgres.h miscadmin.h catalog/pg_conversion.h catalog/pg_inherits.h executor/executor.h mb/pg_wchar.h
+const HEADERS: &str = "postgres.h miscadmin.h access/toast_internals.h catalog/pg_conversion.h catalog/pg_inherits.h executor/executor.h mb/pg_wchar.h
     optimizer/planner.h optimizer/prep.h parser/parse_agg.h tcop/utility.h utils/bytea.h utils/datum.h utils/memutils.h utils/multirangetypes.h";
 
 fn c_type(rust: &str) -> String {
@@ -18,6 +18,7 @@ fn c_type(rust: &str) -> String {
         "c_int" | "i32" => "int".into(),
         "c_char" => "char".into(),
         "u32" => "uint32".into(),
+        "u64" => "uint64".into(),
         "usize" => "size_t".into(),
         other => other.into(),
     }
@@ -31,8 +32,18 @@ fn hand_written_prototypes_match_the_servers_headers() {
     for version in 14..=OURS.source.major {
         text = text.replace(&format!("#[cfg(since_{version})]"), "");
     }
-    let mut c: String =
-        HEADERS.split_whitespace().map(|header| format!("#include \"{header}\"\n")).collect();
+    for version in OURS.source.major + 1..=19 {
+        text = text.replace(&format!("#[cfg(not(since_{version}))]"), "");
+    }
+    // These arguments are left only on the versions that lack them.
+    text = text.replace("#[cfg(not(since_18))] is_once: bool,", "");
+    text = text.replace("#[cfg(since_14)] is_read_only: bool,", "");
+    text = text.replace("#[cfg(since_19)] explain: *mut ExplainState,", "");
+    let mut c: String = HEADERS
+        .split_whitespace()
+        .filter(|header| server_knows(header))
+        .map(|header| format!("#include \"{header}\"\n"))
+        .collect();
     for item in
         text.split(';').filter(|item| item.contains("pub ") && !item.trim().starts_with("#[cfg"))
     {

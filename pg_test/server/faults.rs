@@ -112,6 +112,7 @@ fn long_calls_can_be_cancelled() {
     db.run("CREATE TABLE t AS SELECT hll_empty(24, 1, 0, 0) || hll_hash_integer(1) h, array_fill(1.5, array[3000000]) numbers");
     for call in [
         "hll_print(h) FROM t",
+        "hll_overlap(array[h, h], array[h]) FROM t",
         "hll_add_values(NULL, numbers) FROM t",
         "hll_add_value(NULL, numbers) FROM t",
     ] {

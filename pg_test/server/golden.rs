@@ -13,8 +13,10 @@ pub fn surface(db: &mut Db) -> Vec<String> {
 pub fn assert_golden(name: &str, found: &[String]) {
     let path = format!("pg_test/golden/{name}");
     let golden = read(&path);
-    let lost: Vec<&str> =
-        golden.lines().filter(|line| !found.iter().any(|found| found == line)).collect();
+    let lost: Vec<&str> = golden
+        .lines()
+        .filter(|line| server_knows(line) && !found.iter().any(|found| found == line))
+        .collect();
     assert!(lost.is_empty(), "{name}: these have changed or gone:\n{}", lost.join("\n"));
     let new: String = found
         .iter()
@@ -121,7 +123,11 @@ fn hashes_of_every_type() {
     // The server's own hash, which these fall back on, is not promised to stay the same.
     let is_portable =
         |line: &&str| !["#", "hstore", "ltree", "hll:"].iter().any(|start| line.starts_with(start));
-    for line in read("pg_test/fixtures/values.txt").lines().filter(is_portable) {
+    for line in read("pg_test/fixtures/values.txt")
+        .lines()
+        .filter(is_portable)
+        .filter(|line| server_knows(line))
+    {
         let (ty, values) = line.split_once(": ").unwrap();
         found.extend(values.split(" ~ ").map(|value| {
             let value = format!("'{value}'::{ty}");

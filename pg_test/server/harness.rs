@@ -38,20 +38,17 @@ pub static PEER: LazyLock<Cluster> = LazyLock::new(|| {
     Cluster::start_new(&SYSTEM.copy().unwrap().with_peer().unwrap(), &[]).unwrap()
 });
 
-/// Puts fixtures/neighbour.c, another extension with planner hooks, beside ours.
-pub fn build_neighbour() {
+/// Puts two other extensions with planner hooks beside ours: fixtures/neighbour.c and storage.c.
+pub fn build_neighbours() {
     static BUILT: Once = Once::new();
     BUILT.call_once(|| {
-        let library = OURS.lib.join("neighbour.so");
-        let source = xtask::checkout().join("pg_test/fixtures/neighbour.c");
-        OURS.source
-            .c_compiler()
-            .unwrap()
-            .args(["-shared", "-fPIC", "-o"])
-            .args([&library, &source])
-            .read()
-            .unwrap();
-        command!("chmod", "a+rx", &library).read().unwrap();
+        for name in ["neighbour", "storage"] {
+            let library = OURS.lib.join(format!("{name}.so"));
+            let source = xtask::checkout().join(format!("pg_test/fixtures/{name}.c"));
+            let mut compiler = OURS.source.c_compiler().unwrap();
+            compiler.args(["-shared", "-fPIC", "-o"]).args([&library, &source]).read().unwrap();
+            command!("chmod", "a+rx", &library).read().unwrap();
+        }
     });
 }
 
@@ -61,7 +58,11 @@ pub const FORCE_PARALLEL: &str = "SET parallel_setup_cost = 0; SET parallel_tupl
 
 /// A new database with the extension in it.
 pub fn db() -> Db {
-    Db::with_hll(&SHARED)
+    // Copying a database that has the extension is quicker than running its scripts again.
+    static TEMPLATE: LazyLock<String> = LazyLock::new(|| Db::with_hll(&SHARED).name);
+    let mut db = Db::copy_of(&SHARED, &TEMPLATE, "");
+    db.run("LOAD 'hll'");
+    db
 }
 
 /// A session. Its methods panic on an error that they do not expect.
@@ -69,15 +70,19 @@ pub struct Db {
     pub client: Client,
     pub name: String,
     config: Config,
-    warnings: Arc<Mutex<Vec<String>>>,
+    notices: Arc<Mutex<Vec<DbError>>>,
 }
 
 impl Db {
     pub fn create(cluster: &Cluster, options: &str) -> Self {
+        Self::copy_of(cluster, "template0", options)
+    }
+
+    fn copy_of(cluster: &Cluster, template: &str, options: &str) -> Self {
         static MADE: AtomicU32 = AtomicU32::new(0);
         let name = format!("test{}", MADE.fetch_add(1, Ordering::Relaxed));
         Self::open(cluster, "postgres")
-            .run(&format!("CREATE DATABASE {name} TEMPLATE template0 {options}"));
+            .run(&format!("CREATE DATABASE {name} TEMPLATE {template} {options}"));
         Self::open(cluster, &name)
     }
 
@@ -97,14 +102,10 @@ impl Db {
     }
 
     pub fn connect(mut config: Config, name: &str) -> Self {
-        let warnings = Arc::new(Mutex::new(Vec::new()));
-        let sink = warnings.clone();
-        config.notice_callback(move |notice| {
-            if notice.severity() == "WARNING" {
-                sink.lock().unwrap().push(notice.message().to_string());
-            }
-        });
-        Self { client: config.connect(NoTls).unwrap(), name: name.into(), config, warnings }
+        let notices = Arc::new(Mutex::new(Vec::new()));
+        let sink = notices.clone();
+        config.notice_callback(move |notice| sink.lock().unwrap().push(notice));
+        Self { client: config.connect(NoTls).unwrap(), name: name.into(), config, notices }
     }
 
     pub fn run(&mut self, sql: &str) {
@@ -151,7 +152,27 @@ impl Db {
 
     /// The warnings since this was last asked.
     pub fn warnings(&mut self) -> Vec<String> {
-        std::mem::take(&mut self.warnings.lock().unwrap())
+        self.take_notices("WARNING")
+    }
+
+    /// The hints of the warnings and notices since either was last asked for.
+    pub fn hints(&mut self) -> Vec<String> {
+        self.notices
+            .lock()
+            .unwrap()
+            .drain(..)
+            .filter_map(|notice| notice.hint().map(String::from))
+            .collect()
+    }
+
+    pub fn debug_messages(&mut self) -> Vec<String> {
+        self.take_notices("DEBUG")
+    }
+
+    fn take_notices(&mut self, severity: &str) -> Vec<String> {
+        let mut notices = self.notices.lock().unwrap();
+        let taken = notices.extract_if(.., |notice| notice.severity() == severity);
+        taken.map(|notice| notice.message().to_string()).collect()
     }
 
     pub fn copy_in(&mut self, sql: &str, data: &[u8]) -> Result<u64, postgres::Error> {
@@ -225,4 +246,10 @@ pub fn dump_and_restore(from: &Cluster, database: &str, to: &Cluster, format: &s
         .read()
         .unwrap();
     restored
+}
+
+/// Whether the server under test has what `sql` uses.
+pub fn server_knows(sql: &str) -> bool {
+    let newer = [(14, "date_bin"), (14, "multirange"), (14, "binary = "), (19, "oid8")];
+    newer.iter().all(|&(since, feature)| OURS.source.major >= since || !sql.contains(feature))
 }

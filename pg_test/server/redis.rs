@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
 use std::process::{Child, Stdio};
 
 use xtask::{command, scratch};
@@ -10,6 +11,7 @@ use crate::harness::*;
 
 struct Redis {
     server: Child,
+    socket: PathBuf,
     connection: BufReader<UnixStream>,
 }
 
@@ -30,7 +32,7 @@ impl Redis {
         );
         let server = command.current_dir(&folder).stdout(Stdio::null()).spawn().unwrap();
         wait_until("Redis", || UnixStream::connect(&socket).is_ok());
-        Self { server, connection: BufReader::new(UnixStream::connect(&socket).unwrap()) }
+        Self { server, connection: BufReader::new(UnixStream::connect(&socket).unwrap()), socket }
     }
 
     /// The reply, which is a status, an integer or a string.
@@ -151,5 +153,54 @@ fn the_upsert_that_skips_unchanged_rows_loses_nothing_to_concurrent_writers() {
     assert_eq!(
         db.get("SELECT sketch FROM counters"),
         db.get("SELECT pfadd_agg(i) FROM generate_series(0, 499) i")
+    );
+}
+
+#[test]
+fn the_recipes_that_move_a_key_lose_nothing_when_a_step_fails() {
+    let (mut db, mut redis, home) = (db(), Redis::start(), scratch::folder("home").unwrap());
+    let [from_redis, to_redis] = &crate::script::blocks("docs/other-systems.md", "sh")[..] else {
+        panic!("two recipes")
+    };
+    std::fs::write(home.join(".psqlrc"), "\\timing on\n").unwrap();
+    let (socket, name) = (redis.socket.clone(), db.name.clone());
+    let run = |recipe: &str| {
+        let path = format!("{}:{}", OURS.bin.display(), std::env::var("PATH").unwrap());
+        let mut shell = command!(
+            "sh",
+            "-c",
+            recipe.replace("redis-cli", &format!("redis-cli -s {}", socket.display()))
+        );
+        shell.env_clear().env("PATH", path).env("HOME", &home).env("LD_LIBRARY_PATH", &OURS.lib);
+        let output = shell
+            .env("PGHOST", &SHARED.folder)
+            .env("PGUSER", "postgres")
+            .env("PGDATABASE", &name)
+            .output()
+            .unwrap();
+        output
+            .status
+            .success()
+            .then(|| String::from_utf8(output.stdout).unwrap().trim().to_string())
+    };
+    // First there is no table, and then no row.
+    assert_eq!(run(to_redis), None);
+    db.run("CREATE TABLE counters (key text PRIMARY KEY, sketch hll NOT NULL)");
+    assert_eq!(run(from_redis).unwrap(), "INSERT 0 0");
+    assert_eq!((run(to_redis), redis.call(&[b"DBSIZE"])), (None, b"0".into()));
+    redis.call(&[b"SET", b"visitors", b"not a sketch"]);
+    assert_eq!(run(from_redis), None);
+
+    redis.call(&[b"DEL", b"visitors"]);
+    redis.call(&[b"PFADD", b"visitors", b"ada", b"grace"]);
+    redis.call(&[b"EXPIRE", b"visitors", b"9000"]);
+    assert_eq!((run(to_redis), redis.count(b"visitors")), (None, 2.0));
+    assert_eq!(run(from_redis).unwrap(), "INSERT 0 1");
+    db.run("UPDATE counters SET sketch = pfadd(sketch, 'edsger')");
+    redis.call(&[b"PFADD", b"visitors", b"alan"]);
+    assert_eq!((run(to_redis).unwrap(), redis.count(b"visitors")), ("OK".into(), 4.0));
+    assert_eq!(
+        (redis.call(&[b"TTL", b"visitors"]).len(), redis.call(&[b"DBSIZE"])),
+        (4, b"1".into())
     );
 }

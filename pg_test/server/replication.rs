@@ -54,18 +54,23 @@ fn logical_replication_carries_every_format_in_text_and_in_binary() {
     let mut source = Db::with_hll(&cluster);
     source.run(&format!("{ROLLUP}; CREATE PUBLICATION everything FOR TABLE rollup"));
     fill(&mut source, "1, 700, 30000");
-    let targets = [false, true].map(|binary| {
+    let formats = ["", ", binary = true"].into_iter().filter(|option| server_knows(option));
+    let mut targets = Vec::from_iter(formats.map(|format| {
         let mut target = Db::with_hll(&cluster);
         target.run(ROLLUP);
         // A subscription cannot make its own slot in the cluster that it is in.
         source.run(&format!("SELECT pg_create_logical_replication_slot('{}', 'pgoutput')", target.name));
         target.run(&format!(
-            "CREATE SUBSCRIPTION {} CONNECTION 'host={} dbname={} user=postgres' PUBLICATION everything WITH (create_slot = false, binary = {binary})",
+            "CREATE SUBSCRIPTION {} CONNECTION 'host={} dbname={} user=postgres' PUBLICATION everything WITH (create_slot = false{format})",
             target.name, cluster.folder.display(), source.name));
         target.wait_for("SELECT srsubstate IN ('s', 'r') FROM pg_subscription_rel", "t");
         target
-    });
+    }));
     fill(&mut source, "2, 800, 40000");
+    // Without a key, the subscriber finds each row by comparing its sketches.
+    let keyless = "ALTER TABLE rollup DROP CONSTRAINT rollup_pkey, REPLICA IDENTITY FULL";
+    targets[0].run(keyless);
+    source.run(keyless);
     source.run("UPDATE rollup SET old = old || hll_hash_integer(0), new = hll_add_value(new, 0)");
     for mut target in targets {
         target.wait_for("TABLE rollup ORDER BY n", &source.get("TABLE rollup ORDER BY n"));

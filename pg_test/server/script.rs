@@ -71,6 +71,11 @@ fn matches(found: &str, expected: &str) -> bool {
 
 /// The `sql` blocks of a Markdown page, as one script.
 pub fn examples(page: &str) -> String {
-    let text = read(page);
-    text.split("```sql\n").skip(1).map(|block| block.split_once("```").unwrap().0).collect()
+    blocks(page, "sql").concat()
+}
+
+/// The blocks of code in a Markdown page that are in this language.
+pub fn blocks(page: &str, language: &str) -> Vec<String> {
+    let (text, fence) = (read(page), format!("```{language}\n"));
+    text.split(&fence).skip(1).map(|block| block.split_once("```").unwrap().0.into()).collect()
 }

@@ -60,8 +60,12 @@ fn a_database_of_3_0_0_keeps_every_kind_of_stored_value() {
 }
 
 #[test]
-fn a_database_of_3_1_0_works_before_and_after_the_update() {
-    let mut db = at_version("3.1.0", "CREATE TABLE t (n serial, h hll, counted numeric)");
+fn a_database_of_3_1_0_or_3_2_0_works_before_and_after_the_update() {
+    ["3.1.0", "3.2.0"].into_iter().for_each(works_before_and_after_the_update);
+}
+
+fn works_before_and_after_the_update(version: &str) {
+    let mut db = at_version(version, "CREATE TABLE t (n serial, h hll, counted numeric)");
     // These lines of the golden file were written by 3.0.0 and 3.1.0.
     for line in read("pg_test/golden/values.tsv").lines().take(45) {
         let [stored, count, _] = line.split('\t').collect::<Vec<_>>()[..] else { panic!("{line}") };
@@ -123,6 +127,20 @@ fn an_index_on_the_old_cast_from_bytea_is_named_and_its_remedy_works() {
     assert!(warning.contains("index public.counted: it casts bytea"), "{warning}");
     db.run(&format!("DROP INDEX counted; {index}; SET enable_seqscan = off"));
     assert!(db.plan("SELECT FROM t WHERE #(b::hll) = 0").contains("counted"));
+}
+
+#[test]
+fn the_hint_about_changed_digits_fits_the_version_that_is_left() {
+    for (version, words) in [("2.20", "postgresql-hll's digits"), ("3.0.0", "one or two registers")]
+    {
+        let mut db = at_version(
+            version,
+            &format!("CREATE MATERIALIZED VIEW kept AS SELECT #{LONE_REGISTER} AS n"),
+        );
+        db.run(UPDATE);
+        let [hint] = &db.hints()[..] else { panic!("it did not warn once") };
+        assert!(hint.contains(words), "{hint}");
+    }
 }
 
 #[test]

@@ -1,17 +1,13 @@
 //! Public test vectors: from postgresql-hll (Aggregate Knowledge, Apache-2.0), the Presto and Trino
 //! projects, Spark, the DataSketches and ZetaSketch libraries, and BigQuery's published output.
-//! They are not part of this repository: `HLL_TEST_VECTORS` names their folder.
+//! They are not part of this repository: `make test-vectors VECTORS=folder` runs these tests.
 
 use crate::harness::*;
 
-/// The rows of a file after its header, unless the vectors are not here.
-fn rows(name: &str, separator: char) -> Option<Vec<Vec<String>>> {
-    let folder = std::env::var("HLL_TEST_VECTORS").unwrap_or("../shared/vectors".into());
+/// The rows of a file after its header.
+fn rows(name: &str, separator: char) -> Vec<Vec<String>> {
+    let folder = std::env::var("HLL_TEST_VECTORS").expect("HLL_TEST_VECTORS names the folder");
     let folder = xtask::checkout().join(folder);
-    if !folder.exists() {
-        say_skipped(&format!("{name} is not here"));
-        return None;
-    }
     let text = std::fs::read_to_string(folder.join(name)).unwrap();
     let rows: Vec<Vec<String>> = text
         .lines()
@@ -19,14 +15,15 @@ fn rows(name: &str, separator: char) -> Option<Vec<Vec<String>>> {
         .map(|line| line.split(separator).map(String::from).collect())
         .collect();
     assert!(rows.len() > 50);
-    Some(rows)
+    rows
 }
 
 #[test]
+#[ignore = "it needs the public vectors"]
 fn murmur_hashes() {
     let mut db = db();
     for ty in ["bigint", "bytea"] {
-        for row in rows(&format!("postgresql-hll/murmur_{ty}.csv"), ',').unwrap_or_default() {
+        for row in rows(&format!("postgresql-hll/murmur_{ty}.csv"), ',') {
             assert_eq!(
                 db.get(&format!("SELECT hll_hash_{ty}('{}', '{}')", row[1], row[0])),
                 row[2]
@@ -36,6 +33,7 @@ fn murmur_hashes() {
 }
 
 #[test]
+#[ignore = "it needs the public vectors"]
 fn cumulative_adds_and_unions() {
     let mut db = db();
     for (name, max_sparse, operand) in [
@@ -44,10 +42,7 @@ fn cumulative_adds_and_unions() {
         ("union_comprehensive", -1, "hll"),
     ] {
         db.run(&format!("SELECT hll_set_max_sparse({max_sparse})"));
-        for pair in rows(&format!("postgresql-hll/cumulative_{name}.csv"), ',')
-            .unwrap_or_default()
-            .windows(2)
-        {
+        for pair in rows(&format!("postgresql-hll/cumulative_{name}.csv"), ',').windows(2) {
             let (before, row) = (pair[0].last().unwrap(), &pair[1]);
             let after = row.last().unwrap();
             let count: f64 = row[if operand == "hll" { 2 } else { 0 }].parse().unwrap();
@@ -95,9 +90,10 @@ fn trino_input(input: &str) -> Option<String> {
 }
 
 #[test]
+#[ignore = "it needs the public vectors"]
 fn trino_sketches_import_and_are_rebuilt() {
     let mut db = db();
-    for row in rows("trino.tsv", '\t').unwrap_or_default() {
+    for row in rows("trino.tsv", '\t') {
         let (input, hex, log2m, their_count) =
             (&row[1], &row[2], row[6].parse::<i32>().unwrap(), row[7].parse::<f64>().unwrap());
         let imported = format!("hll_from_trino('\\x{hex}')");
@@ -174,9 +170,10 @@ fn check_import(db: &mut Db, imported: &str, built: &str, [kind, estimate, equal
 }
 
 #[test]
+#[ignore = "it needs the public vectors"]
 fn datasketches_values_import_and_are_rebuilt() {
     let mut db = db();
-    for row in rows("datasketches.tsv", '\t').unwrap_or_default() {
+    for row in rows("datasketches.tsv", '\t') {
         let (input, lg_k, hex) = (&row[1], figure(&row[2], "lgK="), &row[3]);
         let encoding = if input.starts_with("utf16") { "utf16" } else { "utf8" };
         let import = |bytes: &str| format!("hll_from_datasketches({bytes}, '{encoding}')");
@@ -192,9 +189,10 @@ fn datasketches_values_import_and_are_rebuilt() {
 }
 
 #[test]
+#[ignore = "it needs the public vectors"]
 fn bigquery_values_import_and_are_rebuilt() {
     let mut db = db();
-    for row in rows("bigquery.tsv", '\t').unwrap_or_default() {
+    for row in rows("bigquery.tsv", '\t') {
         let (input, precision, hex) = (&row[1], figure(&row[2], "p="), &row[3]);
         let imported = format!("hll_from_bigquery('\\x{hex}')");
         if row[5] == "refuse" {

@@ -78,3 +78,12 @@ SET statement_timeout = '30s';
 SELECT h || h = h FROM (SELECT ('\x329401'::bytea || string_agg(int4send(i / 2 * 64 + i % 2), '' ORDER BY i))::hll
                         FROM generate_series(0, 262142) i) s(h);
 --> t
+
+-- One value.
+SELECT hll_compact_of(7) = hll_compact_agg(7), hll_compact_of('a'::text, 14) = hll_compact_agg('a'::text, 14),
+       hll_compact_of(7, 8, 6) = hll_compact_agg(7, 8, 6), hll_compact_of(NULL::int, 9) = hll_compact_empty(9);
+--> t|t|t|t
+SELECT hll_compact_of('7');
+--> ERROR 42804 could not determine polymorphic type
+SELECT hll_compact_of(7, 5);
+--> ERROR 22023 between 6 and 20

@@ -100,3 +100,13 @@ SET enable_mergejoin = on;
 SET enable_hashjoin = off;
 SELECT count(*) FROM keys a FULL JOIN keys b USING (h, v);
 --> 80
+
+-- A cell of an export keeps its own system's bytes, so that the import can be told how text was hashed.
+SELECT hll_decode('"AgEHDAMIAQgr8vsG"'), hll_info(hll_from_datasketches(hll_decode('[02 01 07 0C 03 08 01 08 2B F2 FB 06]'), 'utf16'))->>'hash';
+--> \x0201070c030801082bf2fb06|datasketches-utf16
+SELECT count(hll_decode(cell)) FROM unnest(ARRAY['', ' ', '""', 'null', '\N', NULL]) cell;
+--> 0
+SELECT hll_decode(encode(h::bytea, 'base64'))::hll = h, hll_decode(h::text)::hll = h FROM (SELECT hll_compact_agg(i) FROM generate_series(1, 9000) i) s(h);
+--> t|t
+SELECT hll_decode('users');
+--> ERROR 22000 cannot read "users" as a sketch: as hexadecimal, it has characters that are not digits; as base64

@@ -49,3 +49,9 @@ FROM (SELECT hll_add_agg(hll_hash_integer(i), log2m, width, 0)
       FROM generate_series(0, 8) log2m, generate_series(1, 5) width, generate_series(1, 6) n, generate_series(1, n) i
       GROUP BY log2m, width, n) s(h);
 --> t
+
+-- What the manual warns of: whole-number division, the order of a row's fields, and hll_of beside a migrated sketch.
+SELECT cardinality(hll_of(1)) / cardinality(hll_of(1) || hll_of(2)), hll_of((1, 2)) = hll_of((2, 1));
+--> 0|f
+SELECT hll_add_agg(hll_hash_integer(1)) || hll_agg(1);
+--> ERROR 22000 different hashes

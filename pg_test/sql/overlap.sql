@@ -29,8 +29,27 @@ SELECT lower < 50, upper > 99, hll_intersection_cardinality(few, many, many)
 FROM (SELECT hll_agg(i) FILTER (WHERE i <= 100), hll_agg(i) FROM generate_series(1, 1000000) i) s(few, many), hll_overlap(ARRAY[few, many]);
 --> t|t|NULL
 
-SELECT hll_overlap(ARRAY[a, b, c, d], ARRAY[a]) FROM small;
---> ERROR 22023 all_of has 4 and none_of has 1
+-- Eight large sets, and any number of small ones. Set n lacks the multiples of the nth prime.
+CREATE TABLE many AS
+    SELECT n, hll_agg(i, 12) AS large, hll_agg(i) FILTER (WHERE i <= 300) AS short
+    FROM unnest(ARRAY[2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31]) WITH ORDINALITY primes(p, n), generate_series(1, 20000) i
+    WHERE i % p > 0 GROUP BY n;
+SELECT 3420 BETWEEN lower AND upper, upper - lower < 700 FROM hll_overlap(ARRAY(SELECT large FROM many WHERE n <= 8));
+--> t|t
+SELECT hll_overlap(array_agg(short)) FROM many;
+--> (52,52,52)
+SELECT hll_overlap(array_agg(large) FILTER (WHERE n <= 8), array_agg(large) FILTER (WHERE n > 8)) FROM many;
+--> ERROR 22023 all_of has 8 and none_of has 3
+SELECT hll_overlap(array_agg(large)) FROM many;
+--> ERROR 22023 Past eight, leave out a set
+
+-- A cheap condition is tested first, wherever it is written.
+EXPLAIN (COSTS OFF) SELECT FROM many WHERE hll_jaccard(large, short) > 0.5 AND cardinality(large) > 9 AND abs(n - 3) <= 1;
+--> Seq Scan on many
+--> Filter: ((abs((n - 3)) <= 1) AND (cardinality(large) > 9) AND (hll_jaccard(large, short) > '0.5'::double precision))
+SELECT min(procost) >= 50 FROM pg_proc WHERE probin ~ 'hll$' AND proname ~ 'cardinality|overlap|bounds|jaccard|pfcount';
+--> t
+
 SELECT hll_overlap('{}');
 --> ERROR 22023 all_of has 0
 SELECT hll_overlap(ARRAY[a], ARRAY[pfadd(NULL, 'x')]) FROM small;

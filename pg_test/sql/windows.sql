@@ -23,6 +23,26 @@ SELECT bool_and(agrees(frame)) FROM unnest(array[
     'PARTITION BY n % 3 ORDER BY n ROWS 5 PRECEDING', 'ORDER BY n ROWS 5 PRECEDING EXCLUDE CURRENT ROW']) frame;
 --> t
 
+-- Running totals that most rows leave as they are. The first two kinds differ in their parameters alone.
+CREATE TABLE repeats AS
+    SELECT kind, n, (array[hll_add_agg(hll_hash_integer(v), 10, 5, 0), hll_add_agg(hll_hash_integer(v), 10, 6, 0),
+                           hll_agg(v, 8), hll_compact_agg(v, 8)])[kind] AS h
+    FROM generate_series(1, 4) kind, generate_series(0, 29) n, generate_series(1, 100) i,
+         LATERAL (VALUES (CASE WHEN kind > 2 THEN n / 3 * i ELSE i END)) made(v)
+    GROUP BY kind, n;
+SELECT count(*) FILTER (WHERE total = (SELECT merge(h) FROM repeats r WHERE r.kind = s.kind AND r.n <= s.n)), count(DISTINCT total::text) > 12
+FROM (SELECT kind, n, merge(h) OVER (PARTITION BY kind ORDER BY n) AS total FROM repeats) s;
+--> 120|t
+BEGIN;
+DECLARE totals CURSOR FOR SELECT hll_type(merge(h) OVER (ORDER BY n)) FROM repeats WHERE kind = 1;
+FETCH 1 FROM totals;
+--> 3
+SELECT hll_set_max_sparse(10);
+FETCH 1 FROM totals;
+--> 4
+SELECT hll_set_max_sparse(-1);
+COMMIT;
+
 -- Both have an inverse, so the server does not start again when the frame moves.
 SELECT aggfnoid, aggmtransfn, aggminvtransfn FROM pg_aggregate WHERE aggmfinalfn = 'hll_window_pack'::regproc ORDER BY aggfnoid::text;
 --> hll_union_agg|hll_union_window_add|hll_window_remove

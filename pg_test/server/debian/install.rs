@@ -97,7 +97,7 @@ fn warm_builds() -> PathBuf {
 }
 
 #[test]
-#[ignore = "it builds the extension once more, so only `make test-all` runs it"]
+#[ignore = "it builds the extension once more, so only `make test-installs` runs it"]
 fn from_the_source_archive_by_pgxn() {
     if !checkout().join(".git").exists() {
         return say_skipped("this is not a git checkout");
@@ -128,6 +128,7 @@ fn from_the_source_archive_by_pgxn() {
 }
 
 #[test]
+#[ignore = "it builds the extension once more, so only `make test-installs` runs it"]
 fn from_a_clone_and_away_again() {
     if !checkout().join(".git").exists() {
         return say_skipped("this is not a git checkout");

@@ -108,6 +108,15 @@ fn an_estimated_count_is_distributed_too() {
 }
 
 #[test]
+fn a_count_of_sketches_is_distributed_too() {
+    let mut db = tables();
+    db.run("SET hll.count_distinct_sketches = on");
+    let query = "SELECT count(DISTINCT sketch) FROM distributed";
+    assert!(verbose(&mut db, query).contains("cardinality(bit_or(sketch))"));
+    assert_eq!(db.get(query), db.get("SELECT cardinality(merge(sketch)) FROM local"));
+}
+
+#[test]
 fn hll_partial_checks_its_arguments() {
     let mut db = tables();
     for call in

@@ -112,11 +112,13 @@ fn an_estimate_is_never_stored() {
 
 #[test]
 fn functions_and_triggers_stay_exact() {
+    let body =
+        if OURS.source.major >= 14 { format!("RETURN ({COUNT})") } else { format!("AS '{COUNT}'") };
     let (mut db, estimate) = estimating();
     db.run(&format!(
         "CREATE FUNCTION in_sql() RETURNS bigint LANGUAGE sql AS '{COUNT}';
          CREATE FUNCTION inlined() RETURNS SETOF bigint LANGUAGE sql STABLE AS '{COUNT}';
-         CREATE FUNCTION folded() RETURNS bigint LANGUAGE sql IMMUTABLE RETURN ({COUNT});
+         CREATE FUNCTION folded() RETURNS bigint LANGUAGE sql IMMUTABLE {body};
          CREATE FUNCTION in_plpgsql() RETURNS bigint LANGUAGE plpgsql IMMUTABLE AS 'BEGIN RETURN ({COUNT}); END';
          CREATE FUNCTION run(query text, OUT n bigint) LANGUAGE plpgsql AS 'BEGIN EXECUTE query INTO n; END';
          CREATE TABLE kept (n bigint);

@@ -86,7 +86,7 @@ fn the_manuals_steps_work_for_a_role_that_is_no_superuser() {
     admin.run(&format!("CREATE ROLE {0} LOGIN", admin.name));
     let mut config = SHARED.config(&admin.name);
     config.user(&admin.name);
-    let steps = "SELECT hll_empty(); SET hll.count_distinct_error = 0.01";
+    let steps = "BEGIN; SELECT hll_empty(); SET LOCAL hll.count_distinct_error = 0.01";
     assert!(
         read("README.md").contains(steps)
             && read("docs/sql.md").contains(&steps.replace("; ", ";\n"))

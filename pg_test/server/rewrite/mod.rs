@@ -2,6 +2,7 @@
 
 mod citus;
 mod count_distinct;
+mod count_sketches;
 mod exact;
 
 use xtask::cluster::Cluster;
@@ -14,7 +15,7 @@ fn verbose(db: &mut Db, sql: &str) -> String {
 
 #[test]
 fn other_planner_hooks_and_pg_stat_statements_work_in_either_order() {
-    build_neighbour();
+    build_neighbours();
     for order in ["neighbour,pg_stat_statements,hll", "hll,pg_stat_statements,neighbour"] {
         let settings = [
             &format!("shared_preload_libraries = '{order}'"),

@@ -39,6 +39,7 @@ fn time_buckets_follow_the_server_through_changes_of_the_clocks() {
             "(at AT TIME ZONE 'Europe/London')::date".into(),
             "(at AT TIME ZONE 'MSK')::date".into(),
         ];
+        buckets.retain(|bucket| server_knows(bucket));
         for unit in ["second", "minute", "HOURS", "day", "week", "month", "year"] {
             buckets.extend(
                 [
@@ -166,5 +167,38 @@ fn columns_behind_many_others_are_found() {
     both_ways(
         &mut db,
         &format!("SELECT {}, sum(last) FROM t WHERE c3 IS NULL OR c65 > 2", sketches.join(", ")),
+    );
+}
+
+#[test]
+fn a_function_that_looks_at_its_arguments_type_or_header_sees_what_the_server_would_pass() {
+    let mut db = events();
+    db.run(
+        "CREATE DOMAIN tags AS int[]; ALTER TABLE events ADD a tags DEFAULT '{1}'; CREATE SCHEMA mine;
+         CREATE FUNCTION is_plain(anyarray, anyarray) RETURNS bool STABLE LANGUAGE plpgsql
+             AS $$ BEGIN RETURN pg_typeof($1) = 'int[]'::regtype; END $$;
+         CREATE OPERATOR mine.= (FUNCTION = is_plain, LEFTARG = anyarray, RIGHTARG = anyarray);
+         SET search_path = mine, pg_catalog, public",
+    );
+    db.run(FORCE);
+    let sizes = "sum(pg_column_size(g::text)), max(pg_column_size(name::uuid::text))";
+    let typed = "sum(CASE a WHEN '{2}'::int[] THEN 1 ELSE 0 END)";
+    assert_eq!(
+        both_ways(&mut db, &format!("SELECT {sizes}, {typed} FROM events")),
+        ["100000|40|20000"]
+    );
+}
+
+#[test]
+fn a_case_that_tests_another_case_is_not_multiplied_out() {
+    let mut db = events();
+    let arms: String = (0..10).map(|nth| format!("WHEN {nth} THEN {} ", (nth + 1) % 10)).collect();
+    let nested = (0..14).fold("e.g".to_string(), |inner, _| format!("CASE {inner} {arms} END"));
+    db.run(&format!(
+        "{FORCE}; CREATE TABLE one AS SELECT 1 AS g; ANALYZE one; SET statement_timeout = '1min'"
+    ));
+    both_ways(
+        &mut db,
+        &format!("SELECT approx_distinct({nested}) FROM events e JOIN one USING (g)"),
     );
 }

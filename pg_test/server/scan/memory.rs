@@ -56,7 +56,7 @@ fn one_group_after_many_does_not_grow_with_its_rows() {
                LATERAL (SELECT array[hll_agg(i), hll_agg(-i), hll_agg(i + 1)] h FROM t WHERE i < 50000 OR groups = 1 GROUP BY i % groups) l";
     let mut db = db.session();
     db.run("SET work_mem = '64kB'");
-    assert!(db.plan(sql).contains(NODE));
+    assert_eq!(rows_scanned(&mut db, sql), 2_000_000);
     assert_eq!(db.get(sql), "20001");
 }
 
@@ -92,5 +92,95 @@ fn slow_rows_can_be_cancelled() {
             db.error(&format!("SET LOCAL statement_timeout = 50; {sql}")).code().code(),
             "57014"
         );
+    }
+}
+
+#[test]
+fn groups_that_start_small_and_grow_do_not_all_stay_in_memory() {
+    let mut db = events();
+    db.run("CREATE TABLE large AS SELECT hll_agg(id, 15) AS h FROM events;
+            CREATE TABLE daily AS SELECT day, site, CASE WHEN day <= 20 THEN hll_of(day, 15) END AS h
+            FROM generate_series(1, 21) day, generate_series(1, 4000) site ORDER BY day; ANALYZE daily; SET work_mem = '1MB'");
+    let sketch = "coalesce(h, (TABLE large))";
+    db.run(&format!("SET hash_mem_multiplier = 2; SET enable_sort = off; {FORCE}"));
+    for keys in ["site", "ROLLUP (site)"] {
+        let plan = db.analyze(&format!(
+            "SELECT site, cardinality(merge({sketch})) FROM daily GROUP BY {keys}"
+        ));
+        // All the groups at once would take 130 MB.
+        assert!(scanned_in(&plan) == 84_000 && figure(&plan, "Memory Usage:") < 64_000, "{plan}");
+    }
+}
+
+#[test]
+fn many_expressions_share_one_limit_on_what_they_remember() {
+    let cluster = capped(40);
+    let mut db = Db::with_hll(&cluster);
+    db.run("CREATE TABLE t AS SELECT i, md5((i / 5 % 6000)::text) AS page, timestamp '2024-01-01' + i / 2 * interval '1 min' AS at
+            FROM generate_series(1, 40000) i; ANALYZE t");
+    for form in ["repeat(page, 4) || $", "to_char(at, 'YYYY-MM-DD HH24:MI') || repeat('$', 100)"] {
+        let counts: Vec<String> = (0..100)
+            .map(|nth| format!("approx_distinct({})", form.replace('$', &nth.to_string())))
+            .collect();
+        both_ways(&mut db, &format!("SELECT {} FROM t", counts.join(", ")));
+    }
+}
+
+#[test]
+fn a_case_of_thousands_of_arms_starts_and_can_be_cancelled() {
+    let cluster = capped(200);
+    let mut db = Db::with_hll(&cluster);
+    db.run("CREATE TABLE t AS SELECT i, 'r' || i % 6000 AS page FROM generate_series(1, 100000) i; ANALYZE t");
+    let sql = |arms: u32, condition: &str| {
+        let arms: String =
+            (0..arms).map(|nth| format!("WHEN page LIKE 'r{nth}' THEN {} ", nth % 2)).collect();
+        format!("SELECT CASE {arms} END, approx_distinct(i) FROM t WHERE {condition} GROUP BY 1")
+    };
+    // Comparing each arm with every other would take minutes, and a step for each would pass the cap.
+    db.run("SET statement_timeout = '1min'");
+    let any_of: Vec<String> = (1..9000).map(|nth| format!("i = {}", -nth)).collect();
+    for (arms, condition) in [
+        (16_000, "i < 50".into()),
+        (500, "i < 50".into()),
+        (60, format!("i < 50 AND (i > 9 OR {})", any_of.join(" OR "))),
+    ] {
+        assert_eq!(both_ways(&mut db, &sql(arms, &condition)).len(), 2);
+    }
+    assert_eq!(
+        db.error(&format!("SET statement_timeout = 50; {}", sql(8000, "true"))).code().code(),
+        "57014"
+    );
+}
+
+#[test]
+fn planning_takes_memory_in_step_with_the_branches_of_a_union() {
+    let cluster = capped(100);
+    let mut db = Db::with_hll(&cluster);
+    db.run("CREATE TABLE t AS SELECT i % 20 AS k, i AS small, i::bigint AS u FROM generate_series(1, 2000) i; ANALYZE t");
+    // Branches of mixed types are planned apart, and those of one type are children of an Append.
+    // The server's own work on branches without a condition is not linear.
+    for (first, condition, branches) in
+        [("small", "WHERE k > 2", 800), ("u", "WHERE k > 2", 800), ("u", "", 200)]
+    {
+        let branch = |nth| {
+            format!(
+                "SELECT k, {} AS u, {nth} AS c FROM t {condition}",
+                if nth == 1 { first } else { "u" }
+            )
+        };
+        let union = (0..branches).map(branch).collect::<Vec<_>>().join(" UNION ALL ");
+        let sql = format!("SELECT k, approx_distinct(u), max(c) FROM ({union}) z GROUP BY 1");
+        assert!(db.plan(&sql).contains(NODE));
+        if OURS.source.major >= 17 {
+            let [off, on] = ["off", "on"].map(|setting| {
+                figure(
+                    &db.get(&format!(
+                        "SET hll.enable_batch_scan = {setting}; EXPLAIN (MEMORY) {sql}"
+                    )),
+                    "used=",
+                )
+            });
+            assert!(on < 2 * off, "{on} kB against {off}");
+        }
     }
 }

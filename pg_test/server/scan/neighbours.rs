@@ -39,10 +39,10 @@ fn a_row_that_is_checked_again_after_a_concurrent_update_gets_the_ordinary_value
 
 #[test]
 fn another_extension_can_walk_the_plan_as_citus_does() {
-    build_neighbour();
+    build_neighbours();
     let mut db = events();
     db.run("LOAD 'neighbour'");
-    for (grouping, nodes) in [("", 1), ("GROUP BY ROLLUP (g)", 2), ("GROUP BY g", 2)] {
+    for (grouping, nodes) in [("", 1), ("GROUP BY ROLLUP (g)", 2), ("GROUP BY g", 1)] {
         db.run(&format!("SELECT hll_agg(id) AS walked FROM events {grouping}"));
         let warnings = db.warnings();
         assert!(

@@ -124,8 +124,13 @@ fn it_works_under_other_nodes_and_on_odd_tables() {
     );
     for sql in [
         "SELECT hll_agg(id), count(*) FROM empty",
-        "SELECT g, hll_agg(id), count(*) FROM parent GROUP BY g",
         "SELECT g, hll_agg(id) FROM empty GROUP BY g",
+        "SELECT hll_agg(id) FROM events WHERE current_user = 'nobody'",
+    ] {
+        both_ways_on_no_rows(&mut db, sql);
+    }
+    for sql in [
+        "SELECT g, hll_agg(id), count(*) FROM parent GROUP BY g",
         "SELECT hll_agg(id) FROM kept",
         "SELECT hll_agg(id) FROM seen",
         "SELECT hll_agg(id) FROM (TABLE events UNION ALL TABLE events) u",
@@ -133,7 +138,6 @@ fn it_works_under_other_nodes_and_on_odd_tables() {
         "SELECT g + 1, rank() OVER (ORDER BY approx_distinct(id), g) FROM events GROUP BY g HAVING approx_distinct(name) > 10",
         "SELECT g, hll_agg(id) FROM events WHERE g = 3 GROUP BY g, 1 + 1",
         "SELECT g, hll_agg(id) FROM events GROUP BY g ORDER BY g DESC LIMIT 3",
-        "SELECT hll_agg(id) FROM events WHERE current_user = 'nobody'",
         "SELECT n, (SELECT hll_agg(id + n, 4 + n) FROM events WHERE g < n) FROM generate_series(0, 4) n",
         "SELECT * FROM generate_series(0, 4) n, LATERAL (SELECT g, hll_agg(id) FROM events WHERE g >= n GROUP BY g ORDER BY g LIMIT 2) l",
         "SELECT g, (SELECT approx_distinct(e.id) + count(*) FROM generate_series(1, 2)) FROM events e GROUP BY g",
@@ -198,8 +202,9 @@ fn errors_and_warnings_are_the_ordinary_plans() {
         // No row, no error.
         both_ways(&mut db, &format!("{sql} WHERE g < 0 AND id < 1 / (SELECT 0)"));
     }
+    // One for each plan, and one for EXPLAIN ANALYZE.
     both_ways(&mut db, "SELECT hll_add_agg(hll_hash_bigint(id, 8)) FROM events");
-    assert_eq!(db.warnings().len(), 2);
+    assert_eq!(db.warnings().len(), 3);
 }
 
 #[test]
@@ -227,7 +232,7 @@ fn it_runs_under_the_jit() {
 
 #[test]
 fn it_chains_to_another_extensions_hook_and_leaves_its_relations_alone() {
-    build_neighbour();
+    build_neighbours();
     let mut db = events();
     db.run("CREATE TABLE claimed AS TABLE events; CREATE TABLE chunk () INHERITS (claimed)");
     for order in ["LOAD 'neighbour'; LOAD 'hll'", "LOAD 'hll'; LOAD 'neighbour'"] {

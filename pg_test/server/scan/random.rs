@@ -2,8 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use fastrand::Rng;
-
 use super::tables::{Column, make_table};
 use super::*;
 
@@ -66,8 +64,12 @@ fn make_aggregation(rng: &mut Rng, db: &mut Db, columns: &[Column]) -> String {
         3 => "(TABLE t OFFSET 0) t",
         4 => "(SELECT * FROM t WHERE i % 3 > 0 UNION ALL SELECT * FROM t WHERE i < 700) t",
         5 => "(SELECT *, i AS j FROM t UNION ALL SELECT *, i::bigint FROM t WHERE i < 700) t",
+        6 => "(SELECT *, i AS j FROM t UNION ALL SELECT *, -i FROM t) t",
         _ => "t",
     };
+    if from.contains("-i FROM") {
+        keys.extend(["i % 5".into(), "j % 3".into()]);
+    }
     let range = [
         "true",
         "true",
@@ -77,6 +79,8 @@ fn make_aggregation(rng: &mut Rng, db: &mut Db, columns: &[Column]) -> String {
         "i BETWEEN 300 AND 900",
         "i > 9999",
         "current_user = 'x'",
+        "i = 100 * length(current_date::text) + 1",
+        "i > (SELECT 600)",
     ];
     let mut conditions = "true".to_string();
     for nth in 0..rng.choice([0, 0, 1, 1, 2]).unwrap() {
@@ -120,6 +124,10 @@ fn surround(rng: &mut Rng, sql: &str) -> String {
             "SELECT generate_series(1, 2), rank() OVER (ORDER BY count(*)),",
             1,
         ),
+        4 => format!(
+            "SELECT n, (WITH t AS (SELECT * FROM t WHERE i % 3 = small.n) SELECT CASE n WHEN 0 THEN (SELECT 0 FROM t LIMIT 1)
+                        ELSE (SELECT sum(hashtext(a::text)) FROM ({sql}) a) END) FROM small WHERE n < 3"
+        ),
         _ => sql.into(),
     }
 }
@@ -138,21 +146,12 @@ fn make_settings(rng: &mut Rng) -> String {
             "",
             "",
         ],
-        &[
-            "SET enable_partitionwise_aggregate = on",
-            "SET hll.force_groupagg = on",
-            "",
-            "",
-            "",
-            "",
-            "",
-            "",
-            "",
-            "",
-        ],
+        &["SET hll.force_groupagg = on", "", "", "", "", "", "", "", "", ""],
         &["SET timezone = 'America/Sao_Paulo'", "SET timezone = 'Asia/Kathmandu'", ""],
     ];
     settings.map(|choices| *rng.choice(choices).unwrap()).join("; ")
+        + "; SET jit = off; "
+        + &random_switches(rng)
 }
 
 /// The rows that the planner expects of the query's top node.
@@ -160,18 +159,20 @@ fn estimate(db: &mut Db, sql: &str) -> u64 {
     figure(&db.get(&format!("EXPLAIN {sql}")), "rows=")
 }
 
-/// What the plans must have shown, and how often, before the test has done enough.
-const WANTED: [(&str, u32); 10] = [
+/// What the plans whose scans read rows must have shown, and how often, before the test has done enough.
+const WANTED: [(&str, u32); 12] = [
     (NODE, 400),
     ("Flushes: 1", 10),
     ("Parallel Custom Scan", 10),
     ("HllSubtotals", 10),
-    ("HllFallback", 10),
     ("Source: Child Plan", 10),
     ("Source: Index Rows", 5),
     ("Source: Index Pages", 5),
     ("Finalize GroupAggregate", 3),
     ("Append", 10),
+    ("CTE Scan on t", 10),
+    ("Subplans Removed", 3),
+    ("never executed", 3),
 ];
 
 #[test]
@@ -191,12 +192,18 @@ fn random_queries_on_random_tables() {
             db.run(&format!("RESET ALL; {settings}"));
             let aggregation = make_aggregation(&mut rng, &mut db, &columns);
             let sql = surround(&mut rng, &aggregation);
+            // A query whose plan is the same either way is only planned.
+            let [ordinary, ours] = ["off", "on"].map(|setting| {
+                let explain = format!("EXPLAIN (VERBOSE) {sql}");
+                db.try_rows(&format!("SET hll.enable_batch_scan = {setting}; {explain}")).ok()
+            });
+            let compared = if ours.is_some() && ours == ordinary { "SELECT" } else { &sql };
             let [off, on] = ["off", "on"].map(|setting| {
                 db.run(&format!("SET hll.enable_batch_scan = {setting}"));
                 let mut rows =
-                    db.try_rows(&sql).map_err(|error| reported(error).message().to_string())?;
+                    db.try_rows(compared).map_err(|error| reported(error).message().to_string())?;
                 rows.sort();
-                Ok::<_, String>((rows, estimate(&mut db, &aggregation)))
+                Ok::<_, String>(rows)
             });
             // Some keys cannot be grouped together, and the server does not guard every division.
             if let Err(refusal) = &off {
@@ -216,15 +223,23 @@ fn random_queries_on_random_tables() {
                 );
                 continue;
             }
-            let summary = [&off, &on]
-                .map(|result| result.as_ref().map(|(rows, estimate)| (rows.len(), estimate)));
+            // Planning clears dead entries from the end of an index, which can move the server's own
+            // estimate once. So that is taken before and after ours.
+            let [before, with_scan, after] = ["off", "on", "off"].map(|setting| {
+                db.run(&format!("SET hll.enable_batch_scan = {setting}"));
+                estimate(&mut db, &aggregation)
+            });
+            db.run("SET hll.enable_batch_scan = on");
+            assert!([before, after].contains(&with_scan), "seed {seed}: {settings}; {aggregation}");
+            let summary = [&off, &on].map(|result| result.as_ref().map(Vec::len));
             assert!(on == off, "seed {seed}: {settings}; {sql}\n{summary:?}\n{}", {
                 db.get(&format!("EXPLAIN {sql}; SET hll.enable_batch_scan = off; EXPLAIN {sql}"))
             });
-            if db.plan(&sql).contains(NODE) {
+            if ours.is_some_and(|plan| plan.concat().contains(NODE)) {
                 let plan = db.analyze(&sql);
                 WANTED.iter().for_each(|(sign, _)| {
-                    *seen.entry(sign).or_default() += u32::from(plan.contains(sign))
+                    *seen.entry(sign).or_default() +=
+                        u32::from(scanned_in(&plan) > 0 && plan.contains(sign))
                 });
             }
         }

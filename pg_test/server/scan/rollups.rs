@@ -26,7 +26,7 @@ fn the_benchmarks_rollups_all_get_the_scan() {
 fn any_built_in_aggregate_runs_through_its_own_functions_and_a_users_keeps_the_ordinary_plan() {
     let mut db = events();
     db.run("CREATE FUNCTION tally(s int[], n int) RETURNS int[] LANGUAGE plpgsql AS $$ BEGIN s[1 + n % 2] := s[1 + n % 2] + 1; RETURN s; END $$;
-            CREATE FUNCTION add(a int[], b int[]) RETURNS int[] LANGUAGE sql RETURN array[a[1] + b[1], a[2] + b[2]];
+            CREATE FUNCTION add(a int[], b int[]) RETURNS int[] LANGUAGE sql AS 'SELECT array[a[1] + b[1], a[2] + b[2]]';
             CREATE AGGREGATE parities(int) (SFUNC = tally, COMBINEFUNC = add, STYPE = int[], INITCOND = '{0,0}', PARALLEL = SAFE)");
     let others = "max(nullif(name, md5('3'))), max(array[g] || id::int), sum(id), avg(id * interval '1 s'), bit_and(g), regr_count(id, g),
                   stddev(id::numeric), min(id) FILTER (WHERE g = 3), avg(g) FILTER (WHERE false)";
@@ -55,6 +55,12 @@ fn sums_outgrow_their_inputs_type_and_overflow_as_in_the_ordinary_plan() {
             "655340000|-42949672960000|184467440737095516140000|-2147483648|9223372036854775807|-9223372036854775808|1"
         ]
     );
+    let of_bigints =
+        "sum(n), avg(n), sum(-n), sum(n) FILTER (WHERE id % 9 = 0), sum(nullif(n, 0)), hll_agg(id)";
+    db.run("CREATE TABLE numbers AS SELECT id, (id % 7 - 3) * (10 ^ (id % 19))::bigint AS n FROM events; ANALYZE numbers");
+    for keys in ["id + 0", "ROLLUP (id % 3)"] {
+        both_ways(&mut db, &format!("SELECT {of_bigints} FROM numbers GROUP BY {keys}"));
+    }
     assert_eq!(db.error("SELECT sum(s + s), hll_agg(s) FROM t").code().code(), "22003");
 }
 
@@ -78,7 +84,8 @@ fn subtotals_tell_a_null_key_from_a_total_and_have_a_total_of_no_rows() {
             ("WHERE current_user = 'nobody' GROUP BY ROLLUP (a, flag)", 1),
         ] {
             let sql = format!("SELECT {outputs} FROM t {rest}");
-            assert_eq!(both_ways(&mut db, &sql).len(), rows, "{rest}");
+            let compare = if rest.contains("nobody") { both_ways_on_no_rows } else { both_ways };
+            assert_eq!(compare(&mut db, &sql).len(), rows, "{rest}");
             db.get(&format!("EXPLAIN (VERBOSE) {sql}"));
         }
     }

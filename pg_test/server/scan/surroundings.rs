@@ -109,3 +109,67 @@ fn explain_counts_the_rows_of_a_serial_scan_inside_a_worker() {
     let plan = db.analyze("SELECT hll_agg(id) FROM events");
     assert!(plan.contains("Single Copy") && figure(&plan, "Rows Scanned:") == 20_000, "{plan}");
 }
+
+#[test]
+fn the_rows_come_in_the_slot_and_the_columns_that_the_nodes_above_expect() {
+    let mut db = events();
+    db.run("CREATE TABLE parts (LIKE events) PARTITION BY LIST (g); CREATE TABLE low PARTITION OF parts FOR VALUES IN (0, 1, 2);
+            CREATE TABLE high PARTITION OF parts DEFAULT; INSERT INTO parts TABLE events; ANALYZE parts;
+            SET enable_partitionwise_aggregate = on");
+    // Before 15, the planner writes a volatile select list into whatever path is topmost.
+    let volatile = [
+        "clock_timestamp() > '2000-01-01', g, approx_distinct(id), count(*)",
+        "count(*) + floor(random())::bigint, approx_distinct(id % 10)",
+        "g, id % 3, max(name) || left(random()::text, 0), approx_distinct(id)",
+    ];
+    for setup in [SERIAL, FORCE_PARALLEL] {
+        db.run(&format!("{setup}; RESET hll.debug_force_batch_scan"));
+        both_ways(
+            &mut db,
+            "SELECT count(*), max(u), sum(n) FROM (SELECT g, lower(name) u, approx_distinct(id) n
+                            FROM parts GROUP BY 1, 2 HAVING count(*) = 1 OFFSET 0) s",
+        );
+        db.run(FORCE);
+        for outputs in volatile {
+            for (table, keys) in
+                [("events", "g, id % 3"), ("parts", "g, id % 3"), ("events", "g, ROLLUP (id % 3)")]
+            {
+                both_ways(
+                    &mut db,
+                    &format!(
+                        "SELECT {outputs} FROM {table} WHERE g = 1 GROUP BY {keys} ORDER BY g"
+                    ),
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_correlated_cte_is_read_afresh_for_each_outer_row() {
+    let mut db = events();
+    for (first, key) in [("count(*) FROM c", "id + 0"), ("id FROM c OFFSET 99 LIMIT 1", "g")] {
+        let sql = format!(
+            "SELECT i, (WITH c AS (SELECT * FROM events WHERE g >= 4 * i) SELECT CASE WHEN i = 1 THEN (SELECT {first})
+             ELSE (SELECT sum(r) + 0 * sum(n) FROM (SELECT count(*) r, approx_distinct(id) n FROM c GROUP BY {key}) s) END)
+             FROM generate_series(1, 2) i"
+        );
+        assert_eq!(both_ways(&mut db, &sql)[1], "2|4000");
+    }
+}
+
+#[test]
+fn a_cursor_keeps_the_privileges_of_whoever_opened_it() {
+    let mut db = events();
+    let query = "SELECT tidy(name), approx_distinct(id) FROM events GROUP BY 1 ORDER BY 1";
+    db.run(&format!(
+        "CREATE ROLE {0}; CREATE FUNCTION tidy(text) RETURNS text LANGUAGE plpgsql IMMUTABLE COST 1 AS 'BEGIN RETURN lower($1); END';
+         REVOKE EXECUTE ON FUNCTION tidy FROM PUBLIC;
+         CREATE FUNCTION report() RETURNS refcursor LANGUAGE plpgsql SECURITY DEFINER AS $$
+             DECLARE c refcursor := 'c'; BEGIN OPEN c FOR EXECUTE '{query}'; RETURN c; END $$; SET cursor_tuple_fraction = 1",
+        db.name
+    ));
+    let expected = both_ways(&mut db, query);
+    db.run(&format!("SET ROLE {}; BEGIN; SELECT report()", db.name));
+    assert_eq!(db.rows("FETCH 2 FROM c"), expected[..2]);
+}

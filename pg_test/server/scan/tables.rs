@@ -169,7 +169,8 @@ impl Column {
                     "date_bin('95 min', @, '2000-03-01')",
                     "(@ AT TIME ZONE 'Australia/Lord_Howe')::date",
                 ];
-                rng.choice(forms).unwrap().replace('@', &self.name)
+                let known = Vec::from_iter(forms.into_iter().filter(|form| server_knows(form)));
+                rng.choice(known).unwrap().replace('@', &self.name)
             }
             "jsonb" if rng.bool() => format!("{}->>'k'", self.name),
             "int[]" if rng.u32(0..4) == 0 => format!("unnest({})", self.name),
@@ -258,8 +259,11 @@ pub fn make_table(rng: &mut Rng, db: &mut Db) -> Vec<Column> {
         ])
         .unwrap(),
     );
-    if rng.bool() {
-        db.run("ANALYZE t");
+    match rng.u32(0..4) {
+        0 => {}
+        // The statistics are then of a few rows that are gone.
+        1 => db.run(&format!("DELETE FROM t WHERE i > 20; ANALYZE t; {}", insert(&columns, 3000))),
+        _ => db.run("ANALYZE t"),
     }
     columns
 }

@@ -1,5 +1,8 @@
 //! The scan sees exactly the rows that the transaction and the role may see.
 
+use std::collections::BTreeSet;
+use std::sync::mpsc::TryRecvError;
+
 use super::*;
 
 const COUNT: &str = "SELECT count(*), md5(hll_agg(id, 16)::text) FROM events";
@@ -39,16 +42,23 @@ fn each_isolation_level_keeps_its_snapshot() {
 fn a_scan_during_concurrent_writes_agrees_with_its_snapshot() {
     let mut db = events();
     let mut writer = db.session();
+    let (reading, stopped) = std::sync::mpsc::channel::<()>();
     let writing = std::thread::spawn(move || {
-        (0..60).for_each(|round| {
-            writer.run(&format!("UPDATE events SET id = id + 20000 WHERE g = {round} % 10"))
-        });
+        for round in (0..).take_while(|_| stopped.try_recv() == Err(TryRecvError::Empty)) {
+            writer.run(&format!("UPDATE events SET id = id + 20000 WHERE g = {round} % 10"));
+        }
     });
-    while !writing.is_finished() {
+    // The writer goes on until the scan has seen ten different states of the table.
+    let mut states = BTreeSet::new();
+    while states.len() < 10 {
+        assert!(!writing.is_finished());
         db.run("BEGIN ISOLATION LEVEL REPEATABLE READ");
-        assert_eq!(count(&mut db), 20_000);
+        let seen = both_ways(&mut db, COUNT).remove(0);
+        assert!(seen.starts_with("20000|"), "{seen}");
+        states.insert(seen);
         db.run("COMMIT");
     }
+    drop(reading);
     writing.join().unwrap();
 }
 

@@ -1,25 +1,24 @@
-//! Guessing that there are few groups, and retreating when there are not.
+//! Guessing that there are few groups, and giving the right rows when there are not.
 
 use super::*;
 
 #[test]
-fn a_wrong_guess_runs_the_ordinary_plan_and_a_right_one_reads_each_row_once() {
+fn each_row_is_read_once_whether_the_guess_is_right_or_wrong() {
     let mut db = events();
     db.run("CREATE TABLE docs AS SELECT id, id AS stale, jsonb_build_object('os', g, 'n', id) AS doc FROM events;
             ALTER TABLE docs ALTER stale SET (n_distinct = 9); ANALYZE docs");
     for setup in [SERIAL, FORCE_PARALLEL] {
         db.run(setup);
-        for (key, retreats) in
-            [("doc->>'os'", false), ("doc->>'n'", true), ("stale", true), ("id % 3000", false)]
-        {
+        for key in ["doc->>'os'", "doc->>'n'", "stale", "id % 3000"] {
             let sql = format!("SELECT {key}, hll_agg(id) FROM docs GROUP BY 1 HAVING count(*) > 0");
             both_ways(&mut db, &sql);
-            let plan = db.get(&format!("EXPLAIN (ANALYZE, VERBOSE) {sql}"));
-            assert_eq!(plan.contains("Seq Scan"), retreats, "{plan}");
-            assert_eq!(figure(&plan, "Rows Scanned:"), if retreats { 0 } else { 20_000 }, "{plan}");
+            let plan = db.analyze(&sql);
+            assert!(
+                !plan.contains("Seq Scan") && figure(&plan, "Rows Scanned:") == 20_000,
+                "{plan}"
+            );
         }
     }
-    // A rescan keeps the first choice, whichever that was.
     for groups in ["5, 30000, 7", "30000, 5, 7"] {
         let lateral = "LATERAL (SELECT hll_agg(id) h FROM docs GROUP BY id % n) l";
         both_ways(
@@ -32,7 +31,7 @@ fn a_wrong_guess_runs_the_ordinary_plan_and_a_right_one_reads_each_row_once() {
 }
 
 #[test]
-fn subtotals_subplans_and_unions_retreat_too() {
+fn subtotals_subplans_and_unions_bear_a_wrong_guess() {
     let mut db = events();
     db.run("CREATE TABLE narrow AS SELECT id::int, g FROM events;
             CREATE TABLE parts (LIKE events) PARTITION BY LIST (g); CREATE TABLE low PARTITION OF parts FOR VALUES IN (0, 1, 2);
@@ -53,14 +52,10 @@ fn subtotals_subplans_and_unions_retreat_too() {
         "SELECT id % $, hll_agg(id) FROM (SELECT id FROM parts WHERE g > 1 UNION ALL SELECT -id FROM parts WHERE g < length(current_date::text)) u GROUP BY 1",
         "SELECT id % $, hll_agg(id) FROM (SELECT id FROM parts WHERE g NOT IN (SELECT g + 9 FROM narrow WHERE id < 9) OFFSET 0) u GROUP BY 1",
     ];
-    for (query, (groups, retreats)) in
-        queries.iter().flat_map(|query| [("5", false), ("99999", true)].map(|case| (query, case)))
-    {
-        let sql = query.replace('$', groups);
-        both_ways(&mut db, &sql);
-        let plan = db.get(&format!("EXPLAIN (ANALYZE, VERBOSE) {sql}"));
-        assert!(plan.contains("HllFallback"), "{plan}");
-        assert_eq!(plan.contains("never executed"), retreats, "{plan}");
+    for query in queries {
+        for groups in ["5", "99999"] {
+            both_ways(&mut db, &query.replace('$', groups));
+        }
     }
 }
 
@@ -74,16 +69,8 @@ fn with_stale_statistics() -> Db {
     db
 }
 
-/// Checks that `sql` gives the ordinary plan's rows, and returns whether it ran that plan.
-fn retreats(db: &mut Db, sql: &str) -> bool {
-    both_ways(db, sql);
-    let plan = db.get(&format!("EXPLAIN (ANALYZE, VERBOSE) {sql}"));
-    assert!(plan.contains("HllFallback"), "{plan}");
-    figure(&plan, "Rows Scanned:") == 0
-}
-
 #[test]
-fn a_scan_below_a_join_retreats_without_group_by_and_beside_any_plain_subquery() {
+fn a_scan_goes_below_a_join_to_any_subquery() {
     let mut db = with_stale_statistics();
     let subqueries = [
         "TABLE few",
@@ -94,34 +81,42 @@ fn a_scan_below_a_join_retreats_without_group_by_and_beside_any_plain_subquery()
         "SELECT n FROM few UNION SELECT n + 1 FROM few",
         "SELECT generate_series(0::bigint, 8) AS n",
         "SELECT a.n FROM few a JOIN few b USING (tier) GROUP BY 1",
+        "SELECT n FROM few GROUP BY ROLLUP (n)",
+        "SELECT n FROM few FOR SHARE",
+        "SELECT n FROM few EXCEPT SELECT tier FROM few",
+        "SELECT DISTINCT n FROM few WHERE n > (SELECT min(tier) FROM few)",
     ];
     for subquery in subqueries {
-        for (column, is_stale) in [("g", false), ("stale", true)] {
+        for column in ["g", "stale"] {
             let sql = format!("SELECT hll_agg(id) FROM docs JOIN ({subquery}) s ON n = {column}");
-            assert_eq!(retreats(&mut db, &sql), is_stale, "{sql}");
+            both_ways(&mut db, &sql);
         }
     }
 }
 
 #[test]
-fn keys_that_can_only_be_sorted_retreat_and_keep_their_order() {
+fn keys_that_can_only_be_sorted_keep_their_order() {
     let mut db = with_stale_statistics();
-    for (key, is_stale) in [("price", false), ("stale_price", true)] {
+    for key in ["price", "stale_price"] {
         let sql = format!(
             "SELECT {key}::numeric, hll_agg(id) FROM docs GROUP BY {key} ORDER BY docs.{key} DESC"
         );
-        assert_eq!(retreats(&mut db, &sql), is_stale, "{sql}");
+        both_ways(&mut db, &sql);
         assert!(db.rows(&sql) == db.rows(&format!("SET hll.enable_batch_scan = off; {sql}")));
     }
 }
 
 #[test]
-fn a_volatile_function_outside_the_input_is_called_as_often_as_ever() {
+fn a_volatile_function_is_called_as_often_as_ever() {
     let mut db = with_stale_statistics();
+    db.run(NO_EAGER_AGGREGATION);
     for (key, groups) in [("g", 10), ("stale", 20_000)] {
         for (start, rest, calls) in [
             ("SELECT nextval('calls') > 0,", "GROUP BY $", groups),
             ("SELECT", "GROUP BY $ HAVING nextval('calls') > 0", groups),
+            ("SELECT nextval('calls') > 0, nextval('calls') > 0,", "GROUP BY $", 2 * groups),
+            ("SELECT", "WHERE nextval('calls') > 0 GROUP BY $", 20_000),
+            ("SELECT", "WHERE (SELECT nextval('calls') + g) > 0 GROUP BY $", 20_000),
             ("SELECT", "WHERE id >= (SELECT least(nextval('calls'), 1)) GROUP BY $", 1),
             (
                 "WITH once AS (SELECT nextval('calls') AS n) SELECT",
@@ -130,55 +125,9 @@ fn a_volatile_function_outside_the_input_is_called_as_often_as_ever() {
             ),
         ] {
             let sql = format!("{start} hll_agg(id) FROM docs {rest}").replace('$', key);
-            assert_eq!(retreats(&mut db, &sql), key == "stale", "{sql}");
+            both_ways(&mut db, &sql);
             db.run(&format!("ALTER SEQUENCE calls RESTART; {sql}"));
             assert_eq!(db.get("SELECT last_value FROM calls"), calls.to_string(), "{sql}");
-        }
-    }
-}
-
-#[test]
-fn where_there_is_no_cheap_retreat_a_scan_has_no_keys() {
-    let mut db = with_stale_statistics();
-    db.run("CREATE FUNCTION numbers() RETURNS SETOF int STABLE LANGUAGE plpgsql AS 'BEGIN RETURN QUERY SELECT g FROM events; END'");
-    for rest in [
-        "FROM numbers() id GROUP BY id",
-        "FROM (SELECT * FROM numbers() id OFFSET 0) s GROUP BY id",
-        "FROM (TABLE events ORDER BY name OFFSET 0) s GROUP BY g",
-        "FROM events WHERE random() < 2 GROUP BY g",
-        "FROM events WHERE (SELECT nextval('calls') + g) > 0 GROUP BY g",
-        "FROM (SELECT * FROM events WHERE (SELECT nextval('calls') + g) > 0 OFFSET 0) s GROUP BY g",
-        ", nextval('calls'), nextval('calls') FROM events GROUP BY g",
-        "FROM events JOIN (SELECT n FROM few GROUP BY ROLLUP (n)) s ON n = g",
-        "FROM events JOIN (SELECT n FROM few FOR SHARE) s ON n = g",
-        "FROM events JOIN (SELECT DISTINCT n FROM few WHERE n > (SELECT min(tier) FROM few)) s ON n = g",
-    ] {
-        let plan = db.plan(&format!("SELECT hll_agg(id) {rest}"));
-        assert!(!plan.contains(NODE), "{rest}\n{plan}");
-    }
-    // The trial below a join does not read the join's other side.
-    db.run("ALTER FUNCTION numbers ROWS 10");
-    assert!(retreats(&mut db, "SELECT hll_agg(id) FROM docs JOIN numbers() n ON n = stale"));
-    // Without keys there is no guess.
-    both_ways(&mut db, "SELECT hll_agg(id), random() < 2, random() < 2 FROM events");
-}
-
-#[test]
-fn a_parallel_child_plan_has_no_trial_and_so_needs_statistics_on_an_expression() {
-    let mut db = with_stale_statistics();
-    db.run(&format!(
-        "CREATE INDEX ON docs (id); {FORCE_PARALLEL}; SET min_parallel_index_scan_size = 0;
-                     SET cpu_operator_cost = 1; SET enable_seqscan = off"
-    ));
-    for (setup, is_parallel) in
-        [("", false), ("CREATE STATISTICS sevenths ON (id % 7) FROM docs; ANALYZE docs", true)]
-    {
-        db.run(setup);
-        for rest in ["(id + tier) FROM docs JOIN few ON n = g", "(g) FROM docs"] {
-            let plan = db.plan(&format!("SELECT hll_agg{rest} WHERE id > 900 GROUP BY id % 7"));
-            let is_gathered =
-                plan.split_once("Gather").is_some_and(|(_, below)| below.contains(NODE));
-            assert_eq!(is_gathered, is_parallel, "{plan}");
         }
     }
 }

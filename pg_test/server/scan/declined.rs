@@ -1,0 +1,124 @@
+//! The line at DEBUG1 that says why a query keeps the ordinary plan.
+
+use super::*;
+
+const START: &str = "batch scan not used: ";
+
+fn reasons(db: &mut Db, setup: &str, sql: &str) -> (Vec<String>, bool) {
+    db.run(&format!("BEGIN; SET LOCAL client_min_messages = debug1; {setup}"));
+    let is_used = db.plan(sql).contains(NODE);
+    db.run("ROLLBACK");
+    let lines = db.debug_messages();
+    (lines.iter().filter_map(|line| Some(line.strip_prefix(START)?.into())).collect(), is_used)
+}
+
+#[test]
+fn each_reason_is_one_line_that_names_the_cause() {
+    build_neighbours();
+    let mut db = events();
+    db.run("CREATE TABLE keyed (id int PRIMARY KEY, g int); CREATE INDEX ON events (id);
+            CREATE TABLE claimed AS TABLE events; CREATE TABLE chunk () INHERITS (claimed);
+            CREATE TABLE parts (LIKE events) PARTITION BY LIST (g); CREATE TABLE low PARTITION OF parts FOR VALUES IN (1);
+            CREATE TABLE high PARTITION OF parts DEFAULT; LOAD 'neighbour'");
+    let grouped = "hll_agg(id) FROM events GROUP BY g";
+    for (setup, query, reason) in [
+        ("SET LOCAL hll.enable_batch_scan = off", grouped, "hll.enable_batch_scan is off"),
+        ("SET LOCAL hll.force_groupagg = on", grouped, "hll.force_groupagg is on"),
+        ("SET LOCAL enable_hashagg = off", grouped, "enable_hashagg is off"),
+        ("", "hll_agg(id) FROM claimed", "another extension plans"),
+        ("", "hll_agg(id), array_agg(g) FROM events", "array_agg cannot be split"),
+        ("", "hll_agg(id), jsonb_agg(g) FROM events", "jsonb_agg cannot be split"),
+        (
+            "SET LOCAL enable_partitionwise_aggregate = on",
+            "hll_agg(id), array_agg(g) FROM parts GROUP BY g",
+            "array_agg cannot be split",
+        ),
+        ("", "hll_agg(id), count(DISTINCT g) FROM events", "count has DISTINCT or ORDER BY"),
+        ("", "hll_agg(id, 5 + g) FROM events", "an option of hll_agg depends on the row"),
+        ("", "hll_sketch_agg(id, 12, 'morse') FROM events", "the text encoding of hll_sketch_agg"),
+        (
+            "",
+            "hll_agg(id) FROM events GROUP BY random() > 0.5",
+            "a key of GROUP BY calls a volatile function",
+        ),
+        (
+            "",
+            "hll_agg(id) FROM events GROUP BY generate_series(1, g)",
+            "a key of GROUP BY calls a set-returning",
+        ),
+        ("", "hll_agg(ctid) FROM events", "the input of hll_agg reads a system column"),
+        ("", "hll_agg((SELECT g + 1)) FROM events", "the input of hll_agg has a subquery"),
+        ("", "g, hll_agg(g) FROM keyed GROUP BY id", "an output column is not in GROUP BY"),
+        (
+            "",
+            "hll_agg(id) FROM events GROUP BY GROUPING SETS (g, g)",
+            "grouping sets must all differ",
+        ),
+        ("", "hll_agg(id) FROM events WHERE false", "the query's conditions leave no rows"),
+        (
+            "",
+            "hll_agg(id) FROM events WHERE 1 IN (SELECT g FROM events)",
+            "a condition reads no column",
+        ),
+        ("", "hll_agg(id) FROM events WHERE id < 20", "an index finds so few rows"),
+        (
+            "",
+            "hll_agg(id) FROM events WHERE random() < 2",
+            "without GROUP BY it must read a table itself",
+        ),
+        (
+            "",
+            "hll_agg(id) FROM events WHERE random() < 2 GROUP BY to_timestamp(id)::date",
+            "a volatile function in FROM, WHERE or a subquery",
+        ),
+        ("", "hll_agg(g) FROM events GROUP BY name", "it expects to leave most rows ungrouped"),
+        (
+            "",
+            "hll_agg(n) FROM (VALUES (1), (2)) v (n) GROUP BY n",
+            "the ordinary plan is expected to cost less",
+        ),
+    ] {
+        let (lines, is_used) = reasons(&mut db, setup, &format!("SELECT {query}"));
+        assert!(!is_used && lines.len() == 1 && lines[0].starts_with(reason), "{query}: {lines:?}");
+    }
+}
+
+#[test]
+fn subtotals_of_a_key_that_where_fixes_come_in_the_ordinary_plans_order() {
+    let mut db = events();
+    for (condition, order, is_dropped) in [
+        ("g = 1", "", false),
+        ("g = 1", "ORDER BY g, id % 7", true),
+        ("g::bigint = 1", "ORDER BY g::bigint, id % 7", true),
+        ("g = id % 7", "ORDER BY g, id % 7", true),
+        ("g = length(name) - 31", "ORDER BY g, id % 7", false),
+    ] {
+        let sql = format!(
+            "SELECT g, id % 7, approx_distinct(id) FROM events WHERE {condition} GROUP BY ROLLUP (1, 2) {order}"
+        );
+        let (lines, is_used) = reasons(&mut db, FORCE, &sql);
+        assert_eq!(is_used, !is_dropped || OURS.source.major >= 18, "{sql}");
+        assert!(is_used || lines[0].starts_with("the conditions fix a key"), "{lines:?}");
+        let [off, on] = ["off", "on"]
+            .map(|scan| db.rows(&format!("{FORCE}; SET hll.enable_batch_scan = {scan}; {sql}")));
+        assert!(on == off || order.is_empty(), "{sql}");
+    }
+}
+
+#[test]
+fn nothing_is_said_of_a_query_that_gets_the_scan_or_has_no_sketch() {
+    let mut db = events();
+    assert_eq!(reasons(&mut db, "", "SELECT hll_agg(id) FROM events"), (vec![], true));
+    assert_eq!(reasons(&mut db, "", "SELECT array_agg(id) FROM events"), (vec![], false));
+}
+
+#[test]
+fn the_advice_on_an_expression_gets_the_scan_and_the_manual_shows_a_real_line() {
+    let mut db = events();
+    both_ways(
+        &mut db,
+        "SELECT hll_agg(place) FROM (SELECT ctid AS place, random() < 2 AS k FROM events OFFSET 0) s GROUP BY k",
+    );
+    let (lines, _) = reasons(&mut db, "", "SELECT hll_agg(id), array_agg(g) FROM events");
+    assert!(read("docs/troubleshooting.md").contains(&format!("{START}{}", lines[0])));
+}
