@@ -57,18 +57,14 @@ fn every_committed_element_survives_kill_9() {
     assert_eq!(db.get("TABLE rollup ORDER BY day"), db.get(expected));
 }
 
-/// The backend's private memory, on the heap or in any context, in kilobytes.
-fn private_memory(db: &mut Db) -> u64 {
-    figure(&db.get("SELECT pg_read_file('/proc/self/status')"), "VmData:")
-}
-
 #[test]
 fn a_thousand_errors_timeouts_and_cancels_leak_nothing() {
     let mut db = db();
+    build_fixture("allocated");
+    db.run("CREATE FUNCTION allocated_bytes() RETURNS bigint LANGUAGE c AS 'allocated'");
     db.run("CREATE TYPE mood AS ENUM ('sad'); SET max_parallel_workers_per_gather = 0;
             CREATE TABLE t AS SELECT i, 'sad'::mood m, hll_empty(14, 5, 0, 0) || hll_hash_integer(i % 2) h FROM generate_series(1, 20) i;
             CREATE TABLE big AS SELECT i, 'sad'::mood m FROM generate_series(1, 20000) i; ANALYZE");
-    // The values stay under 128 kB, since malloc keeps or returns larger blocks as it sees fit.
     let slow = "SELECT approx_distinct(row(i, m)), hll_agg(array[repeat('x', 100000 + i)]) FROM big GROUP BY i % 7";
     let failing = [
         "SELECT approx_distinct(row(i, m)), hll_union_agg(h), hll_agg(1 / (i - 20)) FROM t GROUP BY i % 7",
@@ -100,10 +96,10 @@ fn a_thousand_errors_timeouts_and_cancels_leak_nothing() {
             // A cancel can still be on its way, and must not hit the next statement.
             wait_until("the last cancel", || db.try_rows("SELECT pg_sleep(0)").is_ok());
         }
-        memory.push(private_memory(&mut db));
+        memory.push(db.number("SELECT allocated_bytes() / 1024"));
     }
     // One leaked sketch in each round would be 16,000 kB.
-    assert!(memory[1] < memory[0] + 1000, "{memory:?}");
+    assert!(memory[1] < memory[0] + 200.0, "{memory:?}");
 }
 
 #[test]

@@ -41,15 +41,16 @@ pub static PEER: LazyLock<Cluster> = LazyLock::new(|| {
 /// Puts two other extensions with planner hooks beside ours: fixtures/neighbour.c and storage.c.
 pub fn build_neighbours() {
     static BUILT: Once = Once::new();
-    BUILT.call_once(|| {
-        for name in ["neighbour", "storage"] {
-            let library = OURS.lib.join(format!("{name}.so"));
-            let source = xtask::checkout().join(format!("pg_test/fixtures/{name}.c"));
-            let mut compiler = OURS.source.c_compiler().unwrap();
-            compiler.args(["-shared", "-fPIC", "-o"]).args([&library, &source]).read().unwrap();
-            command!("chmod", "a+rx", &library).read().unwrap();
-        }
-    });
+    BUILT.call_once(|| ["neighbour", "storage"].into_iter().for_each(build_fixture));
+}
+
+/// Compiles a C file of fixtures/ into a library that the server under test can load.
+pub fn build_fixture(name: &str) {
+    let library = OURS.lib.join(format!("{name}.so"));
+    let source = xtask::checkout().join(format!("pg_test/fixtures/{name}.c"));
+    let mut compiler = OURS.source.c_compiler().unwrap();
+    compiler.args(["-shared", "-fPIC", "-o"]).args([&library, &source]).read().unwrap();
+    command!("chmod", "a+rx", &library).read().unwrap();
 }
 
 /// Makes the planner choose parallel plans for tables of any size.
