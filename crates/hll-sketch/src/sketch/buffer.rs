@@ -3,19 +3,19 @@
 //! Appending touches one cache line, needs no spare room, and has no worst-case input, none of
 //! which is true of a hash table.
 
-use std::hint::select_unpredictable;
-
 use allocator_api2::alloc::Allocator;
 use allocator_api2::vec::Vec;
 
+use super::sorted::{flag_absent, insert_flagged, interleave};
 use crate::entry::Entry;
-use crate::kernels;
 
 const FIRST_CAPACITY: usize = 8;
 /// Below this, growing is cheaper than looking for repeats.
 const SMALL_CAPACITY: usize = 64;
 /// Merging reads the whole list, so a list this many times shorter is only appended.
 const MERGED_SHARE: usize = 24;
+/// New entries are inserted one by one if the list has this many for each of them.
+const FEW_SHARE: usize = 6;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Buffer<E, A: Allocator> {
@@ -24,7 +24,7 @@ pub(crate) struct Buffer<E, A: Allocator> {
     settled: u32,
 }
 
-impl<E: Entry, A: Allocator> Buffer<E, A> {
+impl<E: Entry, A: Allocator + Clone> Buffer<E, A> {
     pub fn new_in(alloc: A) -> Self {
         Self { entries: Vec::new_in(alloc), settled: 0 }
     }
@@ -69,7 +69,16 @@ impl<E: Entry, A: Allocator> Buffer<E, A> {
         if !self.is_settled() || known > MERGED_SHARE * (sorted.len() + 2) {
             return false;
         }
-        let missing = count_absent(&self.entries, sorted, &read);
+        // The flags of a short list need no allocation.
+        let (mut few, mut many) = ([0; 4], Vec::new_in(self.allocator().clone()));
+        let absent: &mut [u64] = match sorted.len().div_ceil(64) {
+            words if words <= few.len() => &mut few[..words],
+            words => {
+                many.resize(words, 0);
+                &mut many
+            }
+        };
+        let missing = flag_absent(&self.entries, sorted, &read, absent);
         if missing == 0 {
             return true;
         }
@@ -78,20 +87,13 @@ impl<E: Entry, A: Allocator> Buffer<E, A> {
             self.entries.reserve_exact(capacity - known);
         }
         self.entries.resize(known + missing, read(sorted[0]));
-        // From the back, so that no entry is overwritten before it has moved.
-        let (entries, mut ours, mut theirs) = (&mut self.entries[..], known, sorted.len());
-        let mut place = entries.len();
-        while ours > 0 && theirs > 0 {
-            let (our, their) = (entries[ours - 1], read(sorted[theirs - 1]));
-            place -= 1;
-            entries[place] = our.max(their);
-            ours -= usize::from(our.key() >= their.key());
-            theirs -= usize::from(their.key() >= our.key());
-        }
-        entries.iter_mut().zip(&sorted[..theirs]).for_each(|(entry, &word)| *entry = read(word));
+        let gap = match missing * FEW_SHARE <= known {
+            true => insert_flagged(&mut self.entries, known, sorted, read, absent),
+            false => interleave(&mut self.entries, known, sorted, read),
+        };
         // Room was also made for any absent entry that only shares its key with one of ours.
-        if place > ours + theirs {
-            self.entries.drain(ours + theirs..place);
+        if !gap.is_empty() {
+            self.entries.drain(gap);
         }
         self.settled = self.entries.len() as u32;
         true
@@ -138,46 +140,6 @@ impl<E: Entry, A: Allocator> Buffer<E, A> {
     }
 }
 
-/// How many of `theirs` are not in `ours`.
-///
-/// A walk through two lists waits at each step for the last one's comparison. So this takes long steps:
-/// it compares each of a block of ours with each of a block of theirs, which the compiler does in
-/// vectors, and then moves past the block that ends first.
-#[inline(always)]
-fn count_absent<E: Entry, W: Copy>(ours: &[E], theirs: &[W], read: impl Fn(W) -> E) -> usize {
-    const OURS: usize = 8;
-    const THEIRS: usize = 4;
-    let (Some(our_end), Some(their_end)) =
-        (ours.len().checked_sub(OURS), theirs.len().checked_sub(THEIRS))
-    else {
-        return theirs.iter().filter(|&&word| ours.binary_search(&read(word)).is_err()).count();
-    };
-    kernels::with_best_instructions(
-        #[inline(always)]
-        move || {
-            // The last block of a list may overlap the one before it.
-            let (mut our_at, mut their_at, mut found, mut shared) = (0, 0, 0_u32, 0);
-            while our_at < ours.len() && their_at < theirs.len() {
-                let our_block = &ours[our_at.min(our_end)..][..OURS];
-                let their_block = &theirs[their_at.min(their_end)..][..THEIRS];
-                let mut flags = 0;
-                for (lane, &word) in their_block.iter().enumerate() {
-                    let wanted = read(word);
-                    let is_there = our_block.iter().fold(false, |any, &our| any | (our == wanted));
-                    flags |= u32::from(is_there) << lane;
-                }
-                let fresh = (flags >> their_at.saturating_sub(their_end)) & !found;
-                shared += fresh.count_ones() as usize;
-                let (our_last, their_last) = (our_block[OURS - 1], read(their_block[THEIRS - 1]));
-                found = select_unpredictable(their_last <= our_last, 0, found | fresh);
-                our_at += select_unpredictable(our_last <= their_last, OURS, 0);
-                their_at += select_unpredictable(their_last <= our_last, THEIRS, 0);
-            }
-            theirs.len() - shared
-        },
-    )
-}
-
 #[cfg(test)]
 mod tests {
     use allocator_api2::alloc::Global;
@@ -186,22 +148,10 @@ mod tests {
     use crate::entry::Token;
 
     #[test]
-    fn blocks_find_as_many_absent_entries_as_a_plain_search() {
-        let mut rng = fastrand::Rng::with_seed(1);
-        for _ in 0..5000 {
-            let (keys, shares) = (rng.i64(1..70), [rng.u8(..), rng.u8(..)]);
-            let [ours, theirs] = shares
-                .map(|share| (-keys..keys).filter(|_| rng.u8(..) <= share).collect::<Vec<_>>());
-            let absent = theirs.iter().filter(|hash| !ours.contains(hash)).count();
-            assert_eq!(count_absent(&ours, &theirs, |hash| hash), absent, "{ours:?} {theirs:?}");
-        }
-    }
-
-    #[test]
     fn merging_a_sorted_list_gives_what_pushing_it_does() {
         let (mut rng, mut merges) = (fastrand::Rng::with_seed(1), 0);
-        for _ in 0..2000 {
-            let keys = rng.u32(1..90);
+        for round in 0..2000 {
+            let keys = rng.u32(1..if round % 8 == 0 { 900 } else { 90 });
             let [ours, theirs] = [(); 2].map(|()| {
                 let (share, mut own) = (rng.u8(..), rng.fork());
                 let chosen = (0..keys).filter(|_| rng.u8(..) <= share);

@@ -8,6 +8,7 @@ pub(crate) mod buffer;
 mod dense;
 mod encode;
 mod serde;
+mod sorted;
 mod union;
 
 use std::borrow::Cow;
