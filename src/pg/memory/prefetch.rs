@@ -6,17 +6,22 @@ use pgrx::pg_sys::BLCKSZ;
 #[inline]
 pub fn prefetch(start: *const u8, len: usize) {
     const CACHE_LINE: usize = 64;
-    for _line in (0..len).step_by(CACHE_LINE).map(|offset| start.wrapping_add(offset)) {
+    let mut offset = 0;
+    while offset < len {
+        let _line = start.wrapping_add(offset);
+        // The offset passes through each instruction unchanged, so that the compiler cannot unroll the
+        // loop. Unrolled, it made a union of sketches from TOAST take 30% longer.
         #[cfg(target_arch = "x86_64")]
         // SAFETY: the instruction takes any address.
         unsafe {
-            std::arch::x86_64::_mm_prefetch(_line.cast(), std::arch::x86_64::_MM_HINT_T1);
+            std::arch::asm!("prefetcht1 [{}] /* {} */", in(reg) _line, inout(reg) offset, options(nostack, readonly, preserves_flags));
         }
         #[cfg(target_arch = "aarch64")]
         // SAFETY: the instruction takes any address.
         unsafe {
-            std::arch::asm!("prfm pldl2keep, [{}]", in(reg) _line, options(nostack, readonly, preserves_flags));
+            std::arch::asm!("prfm pldl2keep, [{}] /* {} */", in(reg) _line, inout(reg) offset, options(nostack, readonly, preserves_flags));
         }
+        offset += CACHE_LINE;
     }
 }
 
