@@ -43,6 +43,12 @@ fn the_guide_gives_its_results_and_a_bi_tool_can_log_in() {
 }
 
 #[test]
+fn a_zone_that_would_stop_every_tenants_job_is_refused() {
+    let error = without_events().error("INSERT INTO tenants VALUES (3, 'Asia/Nowhere')");
+    assert_eq!(error.message(), "time zone \"Asia/Nowhere\" not recognized");
+}
+
+#[test]
 fn each_tier_holds_its_own_events_in_any_zone_and_across_changes_of_the_clocks() {
     let mut db = without_events();
     db.run("SET timezone = 'Pacific/Apia'; INSERT INTO tenants VALUES (3, 'Asia/Kathmandu'), (4, 'Australia/Lord_Howe'), (5, 'America/St_Johns');
