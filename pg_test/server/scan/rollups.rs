@@ -92,6 +92,21 @@ fn subtotals_tell_a_null_key_from_a_total_and_have_a_total_of_no_rows() {
 }
 
 #[test]
+fn a_bitmap_scan_that_gives_no_columns_is_not_read_in_its_buffers() {
+    let mut db = events();
+    db.run("CREATE INDEX ON events (id)");
+    db.run("VACUUM events");
+    db.run(&format!(
+        "{FORCE}; SET enable_seqscan = off; SET enable_indexscan = off; SET enable_indexonlyscan = off"
+    ));
+    // On pages that are all visible, such a scan makes its rows up.
+    let sql = "SELECT count(*), hll_agg(1) FROM (SELECT FROM events WHERE id > 5000 OFFSET 0) e";
+    assert!(both_ways(&mut db, sql)[0].starts_with("15000|"));
+    let plan = db.plan(sql);
+    assert!(plan.contains("Bitmap Heap Scan") && plan.contains("Source: Child Plan"), "{plan}");
+}
+
+#[test]
 fn explain_names_the_source_and_lossy_pages_are_checked() {
     let mut db = events();
     db.run(&format!(
