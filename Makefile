@@ -3,6 +3,8 @@
 PG_CONFIG ?= pg_config
 CARGO ?= cargo
 CARGO_TARGET_DIR ?= target
+# Build scripts run in other folders, where a relative path would not be found.
+override PG_CONFIG := $(if $(findstring /,$(PG_CONFIG)),$(abspath $(PG_CONFIG)),$(PG_CONFIG))
 export PG_CONFIG
 export PGRX_PG_CONFIG_PATH = $(PG_CONFIG)
 
