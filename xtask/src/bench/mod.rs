@@ -17,8 +17,8 @@ use self::servers::{Probe, Servers, Session, Tuning};
 use crate::report::{Table, thousands};
 
 /// The tables that guard against a slowdown, but help no user to decide anything.
-const UNPUBLISHED: [&str; 6] =
-    [rollups::BESIDE_MARKER, "limits", "uncertain", "building", "aggregates", "narrow"];
+const UNPUBLISHED: [&str; 7] =
+    [rollups::BESIDE_MARKER, "limits", "uncertain", "building", "aggregates", "narrow", "windows"];
 
 /// Tables to load, and what is measured on them.
 struct Suite {
