@@ -8,6 +8,8 @@ use allocator_api2::vec::Vec;
 
 /// The byte that passes over 255 cells, and lists none.
 pub const SKIP: u8 = 255;
+/// The bytes that are decoded at once. The cells that they cover can be numbered in 16 bits.
+const RUN: usize = 128;
 
 /// How many cells a byte moves on.
 #[inline(always)]
@@ -41,6 +43,41 @@ pub fn mark<'a>(list: &'a [u8], mut at: usize, first: usize, bits: &mut [u8]) ->
         at = next;
     }
     (&[], at)
+}
+
+/// [`mark`] for a bitmap that starts at cell 0 and has room for the whole list, but faster.
+///
+/// It first works out a whole run's bytes and bits, which the compiler does in vectors.
+#[inline(always)]
+pub fn mark_all(list: &[u8], mut at: usize, bits: &mut [u8]) {
+    let (runs, rest) = list.as_chunks::<RUN>();
+    for run in runs {
+        let (mut cells, mut masks) = (cells_of(run, at as u16 % 8), [0; RUN]);
+        let bits = &mut bits[at / 8..];
+        at = at / 8 * 8 + usize::from(cells[RUN - 1]) + 1;
+        for ((cell, mask), &byte) in cells.iter_mut().zip(&mut masks).zip(run) {
+            *mask = u8::from(byte != SKIP) << (*cell % 8);
+            *cell /= 8;
+        }
+        cells.iter().zip(&masks).for_each(|(&place, mask)| bits[usize::from(place)] |= mask);
+    }
+    mark(rest, at, 0, bits);
+}
+
+/// The last cell that each byte of `run` covers, if the first counts from cell number `at`, below 8.
+#[inline(always)]
+fn cells_of(run: &[u8; RUN], at: u16) -> [u16; RUN] {
+    /// Multiplying four 16-bit lanes by this turns each into the sum of itself and the lower ones.
+    const SUMS: u64 = 0x0001_0001_0001_0001;
+    let (mut cells, mut covered) = ([0; RUN], u64::from(at));
+    cells.iter_mut().zip(run).for_each(|(cell, &byte)| *cell = byte.saturating_add(1).into());
+    for four in cells.as_chunks_mut::<4>().0 {
+        let steps = four.iter().rfold(0, |word, &step| word << 16 | u64::from(step));
+        let sums = (steps + covered - 1).wrapping_mul(SUMS);
+        *four = [0, 16, 32, 48].map(|shift| (sums >> shift) as u16);
+        covered += steps.wrapping_mul(SUMS) >> 48;
+    }
+    cells
 }
 
 /// Appends the list of the bits that are set in `words`.
@@ -87,5 +124,26 @@ impl Place {
             self = next;
         }
         self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_mark_the_cells_that_single_bytes_do() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let gaps = rng.choice([0..=0, 0..=9, 0..=SKIP, 250..=SKIP, SKIP..=SKIP]).unwrap();
+            let list: Vec<u8> = (0..rng.usize(..4 * RUN)).map(|_| rng.u8(gaps.clone())).collect();
+            let at = rng.usize(..40);
+            let mut by_runs: Vec<u8> =
+                (0..(at + span(&list)).div_ceil(8)).map(|_| rng.u8(..) & rng.u8(..)).collect();
+            let mut by_bytes = by_runs.clone();
+            mark_all(&list, at, &mut by_runs);
+            mark(&list, at, 0, &mut by_bytes);
+            assert_eq!(by_runs, by_bytes, "{at} {list:?}");
+        }
     }
 }

@@ -186,7 +186,7 @@ impl<A: Allocator + Clone> Planes<A> {
             }
             (tail, at) = (rest, next);
         }
-        gaps::mark(tail, at, 0, &mut self.bits[tail_start..]);
+        gaps::mark_all(tail, at, &mut self.bits[tail_start..]);
 
         let is_full = |plane: &&[u8]| words(plane).all(|word| word == u64::MAX);
         self.full += self.bits[full * len..].chunks(len).take_while(is_full).count() as u8;
