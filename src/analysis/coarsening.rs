@@ -8,7 +8,7 @@ use pgrx::pg_sys::{DATEOID, INT2OID, INT4OID, INT8OID};
 use super::builtins::{Arithmetic, Builtin, TimeFunction};
 use super::time;
 use crate::pg::Expr;
-use crate::value::Width;
+use crate::value::integer_of;
 
 /// The column that `expr` is a coarsening of, and how many consecutive values share each bucket.
 pub fn of(expr: Expr<'_>) -> Option<(Expr<'_>, f64)> {
@@ -29,8 +29,7 @@ pub fn of(expr: Expr<'_>) -> Option<(Expr<'_>, f64)> {
             (operand, 1.0)
         }
         (Builtin::Arithmetic(Arithmetic::DivideWhole), &[operand, divisor]) => {
-            let divisor = divisor.constant().filter(|divisor| divisor.ty().is_by_value())?;
-            (operand, Width::of(divisor.ty()).read(divisor.i64()).max(1) as f64)
+            (operand, integer_of(divisor.constant()?)?.max(1) as f64)
         }
         _ => return None,
     };

@@ -12,7 +12,7 @@ use super::builtins::{Accumulation, Arithmetic, Builtin, Compared};
 use super::native::{HashCall, TextCast, compares_bytes};
 use crate::pg::{Collation, Expr, Form, check_for_interrupts, version};
 use crate::sketch::{self, Role};
-use crate::value::{Hasher, Width};
+use crate::value::{Hasher, integer_of};
 
 pub fn is_expression(expr: Expr<'_>) -> bool {
     check_for_interrupts();
@@ -45,8 +45,7 @@ fn is_function(function: Builtin, args: &[Expr<'_>], collation: Collation) -> bo
         Builtin::Compare(..) | Builtin::WideningCast | Builtin::JsonLookup => true,
         // Dividing integers fails only for a divisor of 0 or -1.
         Builtin::Arithmetic(Arithmetic::DivideWhole | Arithmetic::Modulo) => {
-            let divisor = args[1].constant().filter(|divisor| divisor.ty().is_by_value());
-            divisor.is_some_and(|divisor| Width::of(divisor.ty()).read(divisor.i64()) > 0)
+            args[1].constant().and_then(integer_of).is_some_and(|divisor| divisor > 0)
         }
         _ => false,
     }

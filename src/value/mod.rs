@@ -14,4 +14,4 @@ mod width;
 
 pub use self::hasher::Hasher;
 pub use self::rule::is_true_to_equality;
-pub use self::width::Width;
+pub use self::width::{Width, integer_of};

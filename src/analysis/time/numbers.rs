@@ -10,7 +10,7 @@ use super::units::{MINUTE, SECOND};
 use crate::analysis::builtins::Arithmetic::*;
 use crate::analysis::builtins::Builtin::{self, Arithmetic, NumberCast, WideningCast};
 use crate::pg::{Expr, Type};
-use crate::value::Width;
+use crate::value::integer_of;
 
 /// The trend of `call`, whose argument at `index` is a number that follows `line`.
 pub fn of_line<'n>(
@@ -105,7 +105,7 @@ pub fn rounded_down<'n>(function: Builtin, args: &[Expr<'n>]) -> Option<(Expr<'n
 fn constant_number(expr: Expr<'_>) -> Option<f64> {
     let constant = expr.constant()?;
     let number = match constant.ty().oid() {
-        pg_sys::INT4OID | pg_sys::INT8OID => Width::of(constant.ty()).read(constant.i64()) as f64,
+        pg_sys::INT4OID | pg_sys::INT8OID => integer_of(constant)? as f64,
         pg_sys::FLOAT8OID => constant.f64(),
         pg_sys::NUMERICOID => crate::pg::with_current(|memory| {
             let text = Some(constant.print(memory).cstring()).filter(|text| text.len() <= 40)?;
