@@ -112,7 +112,7 @@ impl<'a> SketchRef<'a> {
 
     pub(crate) fn tokens(&self) -> impl ExactSizeIterator<Item = Token> + use<'a> {
         let words = self.body_if(Kind::Tokens).as_chunks().0;
-        words.iter().map(|word| Token(u32::from_be_bytes(*word)))
+        words.iter().copied().map(Token::from_be_bytes)
     }
 
     /// The fields of a SPARSE sketch, in stored order. Padding can read as fields of value 0.

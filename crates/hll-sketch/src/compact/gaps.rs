@@ -70,7 +70,7 @@ fn cells_of(run: &[u8; RUN], at: u16) -> [u16; RUN] {
     /// Multiplying four 16-bit lanes by this turns each into the sum of itself and the lower ones.
     const SUMS: u64 = 0x0001_0001_0001_0001;
     let (mut cells, mut covered) = ([0; RUN], u64::from(at));
-    cells.iter_mut().zip(run).for_each(|(cell, &byte)| *cell = byte.saturating_add(1).into());
+    cells.iter_mut().zip(run).for_each(|(cell, &byte)| *cell = step(byte) as u16);
     for four in cells.as_chunks_mut::<4>().0 {
         let steps = four.iter().rfold(0, |word, &step| word << 16 | u64::from(step));
         let sums = (steps + covered - 1).wrapping_mul(SUMS);

@@ -89,7 +89,7 @@ impl<'a> CompactRef<'a> {
 
     pub(crate) fn tokens(&self) -> impl Iterator<Item = Token> + Clone + use<'a> {
         let words = if let Body::Tokens(words) = self.body() { words } else { &[] };
-        words.as_chunks().0.iter().map(|word| Token(u32::from_be_bytes(*word)))
+        words.as_chunks().0.iter().copied().map(Token::from_be_bytes)
     }
 
     #[inline]

@@ -59,10 +59,10 @@ impl<A: Allocator + Clone> Sketch<A> {
             Store::Hashes(list) => write_words(list.entries(), body, i64::to_be_bytes),
             Store::Tokens(list) => write_words(list.entries(), body, |token| token.0.to_be_bytes()),
             Store::Sparse(list) if kind == Kind::Sparse => {
-                write_fields(list.entries(), &[], size, body)
+                write_fields(list.entries().iter().copied(), size, body)
             }
             Store::Dense(registers) if kind == Kind::Sparse => {
-                write_fields(&[], registers, size, body)
+                write_fields(entry::nonzero(registers), size, body)
             }
             Store::Dense(registers) => kernels::pack(registers, body, size.regwidth),
             Store::Sparse(_) => {
@@ -98,24 +98,16 @@ impl<A: Allocator + Clone> Sketch<A> {
     }
 }
 
-/// Writes the body of a SPARSE sketch, from a list of registers or from an array of them.
-fn write_fields(list: &[Register], array: &[u8], size: Size, out: &mut [u8]) {
-    let field = move |index: usize, value: u8| (index as u32) << size.regwidth | u32::from(value);
+/// Writes the body of a SPARSE sketch.
+fn write_fields(registers: impl Iterator<Item = Register>, size: Size, out: &mut [u8]) {
     kernels::with_best_instructions(
         #[inline(always)]
         move || {
             let mut writer = bits::Writer::new(out, size.field_bits());
-            for register in list {
-                writer.push(field(register.index(), register.value()));
-            }
-            for (group, chunk) in array.chunks(64).enumerate() {
-                let mut flags = entry::nonzero_flags(chunk);
-                while flags != 0 {
-                    let offset = flags.trailing_zeros() as usize;
-                    writer.push(field(64 * group + offset, chunk[offset]));
-                    flags &= flags - 1;
-                }
-            }
+            registers.for_each(|register| {
+                writer
+                    .push((register.index() as u32) << size.regwidth | u32::from(register.value()))
+            });
             writer.finish();
         },
     );
