@@ -221,19 +221,19 @@ macro_rules! kernels {
 
             #[target_feature(enable = $feature)]
             pub fn pack(registers: &[u8], packed: &mut [u8], width: u8) {
-                // SAFETY: as above.
+                // SAFETY: this function runs only where the instructions exist.
                 unsafe { generic::pack::<$vector>(registers, packed, width) }
             }
 
             #[target_feature(enable = $feature)]
             pub fn count_nonzero(registers: &[u8]) -> usize {
-                // SAFETY: as above.
+                // SAFETY: this function runs only where the instructions exist.
                 unsafe { generic::count_nonzero::<$vector>(registers) }
             }
 
             #[target_feature(enable = $feature)]
             pub fn histogram(registers: &[u8], counts: &mut [u32]) {
-                // SAFETY: as above.
+                // SAFETY: this function runs only where the instructions exist.
                 unsafe { generic::histogram::<$vector>(registers, counts) }
             }
         }

@@ -14,7 +14,8 @@ const FIRST_CAPACITY: usize = 8;
 const SMALL_CAPACITY: usize = 64;
 /// Merging reads the whole list, so a list this many times shorter is only appended.
 const MERGED_SHARE: usize = 24;
-/// New entries are inserted one by one if the list has this many for each of them.
+/// New entries are inserted one by one if the list is at least this many times as long as they are
+/// many, as when 10 join a list of 60. More of them are interleaved with it.
 const FEW_SHARE: usize = 6;
 
 #[derive(Clone, Debug)]
