@@ -36,9 +36,11 @@ impl<'p> Subtotals<'p> {
             return Ok(None);
         }
         // The nodes above find a column by its expression, and never take a constant from below.
+        // A sort cannot tell `name` from `name COLLATE "C"`, so those count as one expression.
         let is_ambiguous = |(index, key): (usize, &Key<'p>)| {
-            !key.expr().reads_row()
-                || keys[..index].iter().any(|other| other.expr().equals(key.expr()))
+            let expr = key.expr().unlabelled();
+            !expr.reads_row()
+                || keys[..index].iter().any(|other| other.expr().unlabelled().equals(expr))
         };
         if !(1..=MOST_KEYS).contains(&keys.len())
             || keys.iter().enumerate().any(is_ambiguous)

@@ -106,6 +106,23 @@ fn subtotals_of_a_key_that_where_fixes_come_in_the_ordinary_plans_order() {
 }
 
 #[test]
+fn grouping_sets_of_one_column_under_two_collations_keep_the_ordinary_plan() {
+    let mut db = db();
+    db.run(
+        "CREATE TABLE t AS SELECT 's' || i % 2 AS s, i FROM generate_series(1, 100) i; ANALYZE t",
+    );
+    // The server sorts by the wrong one of the two, so its ranks depend on the order of the groups.
+    let sql = r#"SELECT s, s COLLATE "POSIX", approx_distinct(i), rank() OVER (ORDER BY s COLLATE "POSIX" DESC)
+                 FROM t GROUP BY CUBE (s, s COLLATE "POSIX")"#;
+    db.run(FORCE);
+    let ([off, on], is_used) = off_and_on(&mut db, sql);
+    assert_eq!(on, off);
+    assert!(
+        !is_used && reasons(&mut db, "", sql).0[0].starts_with("grouping sets must all differ")
+    );
+}
+
+#[test]
 fn nothing_is_said_of_a_query_that_gets_the_scan_or_has_no_sketch() {
     let mut db = events();
     assert_eq!(reasons(&mut db, "", "SELECT hll_agg(id) FROM events"), (vec![], true));
