@@ -10,6 +10,7 @@ use super::Declined;
 use super::estimate::count_groups;
 use super::split::Split;
 use crate::batch::subtotals::{self, Sets};
+use crate::pg::Expr;
 use crate::pg::planner::{
     ChosenPath, Cost, CostSettings, CustomPath, CustomPlan, Grouping, Key, Path, Private, ScanPlan,
     Target,
@@ -37,13 +38,13 @@ impl<'p> Subtotals<'p> {
         }
         // The nodes above find a column by its expression, and never take a constant from below.
         // A sort cannot tell `name` from `name COLLATE "C"`, so those count as one expression.
-        let is_ambiguous = |(index, key): (usize, &Key<'p>)| {
-            let expr = key.expr().unlabelled();
-            !expr.reads_row()
-                || keys[..index].iter().any(|other| other.expr().unlabelled().equals(expr))
+        // Since 18 a key that some set leaves out is marked as nullable, so the input's keys are compared.
+        let exprs: Vec<Expr<'p>> = split.keys.iter().map(|key| key.expr().unlabelled()).collect();
+        let is_ambiguous = |(index, &expr): (usize, &Expr<'p>)| {
+            !expr.reads_row() || exprs[..index].iter().any(|other| other.equals(expr))
         };
         if !(1..=MOST_KEYS).contains(&keys.len())
-            || keys.iter().enumerate().any(is_ambiguous)
+            || exprs.iter().enumerate().any(is_ambiguous)
             || !grouping.can_hash()
         {
             return Err(Declined::GroupingSets);

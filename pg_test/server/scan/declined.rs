@@ -123,6 +123,26 @@ fn grouping_sets_of_one_column_under_two_collations_keep_the_ordinary_plan() {
 }
 
 #[test]
+fn a_key_that_is_in_every_set_and_again_in_a_rollup_keeps_the_ordinary_plan() {
+    let mut db = db();
+    db.run("CREATE TABLE t AS SELECT i, i % 3 AS a, i % 2 = 0 AS f, 's' || i % 2 AS s FROM generate_series(1, 100) i; ANALYZE t");
+    db.run(FORCE);
+    // The planner makes each pair one expression, or one but for its collation.
+    for (key, twin) in [
+        ("f", "f = true"),
+        ("a", "CASE WHEN true THEN a END"),
+        ("NOT a <= 1", "a > 1"),
+        ("s", "s COLLATE \"POSIX\""),
+    ] {
+        let sql = format!(
+            "SELECT {key}, {twin}, ({twin}) IS NULL, approx_distinct(i) FROM t GROUP BY {key}, ROLLUP ({twin})"
+        );
+        let ([off, on], is_used) = off_and_on(&mut db, &sql);
+        assert!(on == off && !is_used, "{sql}");
+    }
+}
+
+#[test]
 fn nothing_is_said_of_a_query_that_gets_the_scan_or_has_no_sketch() {
     let mut db = events();
     assert_eq!(reasons(&mut db, "", "SELECT hll_agg(id) FROM events"), (vec![], true));
