@@ -4,7 +4,7 @@
 use std::env;
 
 /// The versions in which something that `src/pg/` relies on changed.
-const CHANGES: [u32; 5] = [14, 15, 16, 18, 19];
+const CHANGES: [u32; 6] = [14, 15, 16, 17, 18, 19];
 
 fn main() {
     let major: Option<u32> =

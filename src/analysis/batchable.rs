@@ -25,6 +25,8 @@ pub enum Obstacle {
     Subquery,
     /// A subquery's output that must be computed below an outer join, or below grouping sets.
     Placeholder,
+    /// `json_value` and its like, whose result can depend on the row before.
+    JsonQuery,
 }
 
 pub fn check(expr: Expr<'_>) -> Result<(), Obstacle> {
@@ -55,6 +57,6 @@ fn obstacle_in(node: Expr<'_>) -> Option<Obstacle> {
         NodeTag::T_CurrentOfExpr => Some(Obstacle::SystemColumn),
         NodeTag::T_SubPlan | NodeTag::T_AlternativeSubPlan => Some(Obstacle::Subquery),
         NodeTag::T_PlaceHolderVar => Some(Obstacle::Placeholder),
-        _ => None,
+        _ => node.is_json_query().then_some(Obstacle::JsonQuery),
     }
 }

@@ -103,6 +103,7 @@ fn describe(obstacle: Obstacle) -> String {
         Obstacle::Placeholder => {
             "reads an expression of a subquery below an outer join or grouping sets"
         }
+        Obstacle::JsonQuery => "calls json_exists, json_query or json_value",
     };
     format!("{flaw}; make that a plain column of a subquery that ends in OFFSET 0")
 }

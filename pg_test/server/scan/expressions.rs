@@ -202,3 +202,40 @@ fn a_case_that_tests_another_case_is_not_multiplied_out() {
         &format!("SELECT approx_distinct({nested}) FROM events e JOIN one USING (g)"),
     );
 }
+
+#[test]
+fn json_queries_see_the_rows_in_the_ordinary_plans_order() {
+    if OURS.source.major < 17 {
+        return;
+    }
+    let mut db = db();
+    // For a NULL document the server repeats the ON EMPTY or ON ERROR of the document before it.
+    db.run(&format!(
+        r#"{SERIAL}; CREATE TABLE one AS SELECT 'none' AS word;
+           CREATE TABLE t AS SELECT i, (CASE WHEN i = 2 THEN '{{}}' WHEN i < 4 THEN '{{"a": 1}}' END)::jsonb AS doc
+           FROM generate_series(1, 50000) i; ANALYZE one, t"#
+    ));
+    for forcing in ["", FORCE] {
+        db.run(forcing);
+        for call in [
+            "json_value(doc, '$.a' DEFAULT 'none' ON EMPTY)",
+            "json_value(doc, 'strict $.a' DEFAULT 'none' ON ERROR)",
+            "json_query(doc, '$.a' EMPTY ARRAY ON EMPTY)::text",
+            "json_exists(doc, 'strict $.a')::text",
+        ] {
+            for query in [
+                format!("approx_distinct(i) FROM t WHERE {call} IS NULL"),
+                format!("{call}, count(*), approx_distinct(i) FROM t GROUP BY 1"),
+                format!("count({call}), approx_distinct(i) FROM t"),
+                format!(
+                    "word, approx_distinct(i) FROM t LEFT JOIN one ON {call} <= word GROUP BY 1"
+                ),
+            ] {
+                let ([off, on], _) = off_and_on(&mut db, &format!("SELECT {query}"));
+                assert_eq!(on, off, "{query}");
+            }
+        }
+    }
+    // The server's own scan can check such a condition.
+    both_ways(&mut db, "SELECT approx_distinct(i) FROM t WHERE json_exists(doc, '$.a')");
+}

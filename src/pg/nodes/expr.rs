@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use pgrx::pg_sys::{self, List, Node, NodeTag};
 
 use super::list::{downcast, list_of, members};
-use crate::pg::{Collation, Datum, Type};
+use crate::pg::{Collation, Datum, Type, version};
 
 pub(in crate::pg) fn list_of_exprs<'n>(exprs: impl IntoIterator<Item = Expr<'n>>) -> *mut List {
     list_of(exprs.into_iter().map(Expr::raw::<Node>))
@@ -115,6 +115,14 @@ impl<'n> Expr<'n> {
     pub fn has_subplans(self) -> bool {
         // SAFETY: the call takes any expression.
         unsafe { pg_sys::contain_subplans(self.0) }
+    }
+
+    /// Whether this node is a call of `json_exists`, `json_query` or `json_value`.
+    ///
+    /// For a NULL document the server repeats the `ON EMPTY` or `ON ERROR` of the document before it.
+    /// So the result depends on which rows the call has seen, and in what order.
+    pub fn is_json_query(self) -> bool {
+        self.tag().is_some() && self.tag() == version::JSON_QUERY
     }
 
     /// The expression under any casts that change no bytes, such as from `varchar` to `text`.

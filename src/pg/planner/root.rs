@@ -81,10 +81,12 @@ impl<'p> Root<'p> {
         unsafe { !(*self.0).placeholder_list.is_null() }
     }
 
-    /// Whether a condition in `WHERE` or `ON` has a subquery that runs for each row.
-    pub fn has_subplans_in_conditions(self) -> bool {
+    /// Whether a condition in `WHERE` or `ON` may notice how often it runs. A subquery that runs for
+    /// each row may, and so may `json_value`.
+    pub fn has_conditions_with_state(self) -> bool {
         // SAFETY: the server's walkers take a join tree as they do an expression.
-        unsafe { Expr::new((*(*self.0).parse).jointree) }.has_subplans()
+        let conditions = unsafe { Expr::new((*(*self.0).parse).jointree) };
+        conditions.has_subplans() || conditions.any(Expr::is_json_query)
     }
 
     /// Whether reading the rows that are to be grouped can call a volatile function.

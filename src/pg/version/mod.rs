@@ -161,6 +161,12 @@ pub(super) fn merge_actions(query: &pg_sys::Query) -> *mut pg_sys::List {
     std::ptr::null_mut()
 }
 
+/// The tag of a call of `json_exists`, `json_query` or `json_value`, which came with PostgreSQL 17.
+#[cfg(since_17)]
+pub(super) const JSON_QUERY: Option<pg_sys::NodeTag> = Some(pg_sys::NodeTag::T_JsonExpr);
+#[cfg(not(since_17))]
+pub(super) const JSON_QUERY: Option<pg_sys::NodeTag> = None;
+
 /// Whether the client or the log would get a message of this level.
 pub(super) fn is_reported(level: u32) -> bool {
     #[cfg(since_14)]
