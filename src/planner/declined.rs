@@ -24,6 +24,7 @@ pub enum Declined {
     UngroupedColumn,
     ManyColumns,
     GroupingSets,
+    TwinOfKey,
     FixedKeyOfSets,
     NoRows,
     FewRows,
@@ -69,6 +70,9 @@ impl fmt::Display for Declined {
             ),
             Self::GroupingSets => "grouping sets must all differ, and have 1 to 31 keys that \
                 can be hashed, of which none is constant or repeated"
+                .into(),
+            Self::TwinOfKey => "an output or HAVING has a key of the grouping sets in another \
+                spelling; write it as GROUP BY does"
                 .into(),
             Self::FixedKeyOfSets => "the conditions fix a key of the grouping sets, which \
                 PostgreSQL before 18 may then fail to sort by; take it out of GROUP BY"

@@ -6,6 +6,8 @@
 use std::collections::HashSet;
 use std::ffi::CStr;
 
+use pgrx::pg_sys::NodeTag;
+
 use super::Declined;
 use super::estimate::count_groups;
 use super::split::Split;
@@ -48,6 +50,9 @@ impl<'p> Subtotals<'p> {
             || !grouping.can_hash()
         {
             return Err(Declined::GroupingSets);
+        }
+        if has_twin_of_key(grouping, &split.keys) {
+            return Err(Declined::TwinOfKey);
         }
         if grouping.may_drop_a_sort_key() {
             return Err(Declined::FixedKeyOfSets);
@@ -97,6 +102,28 @@ impl<'p> Subtotals<'p> {
         };
         path.make::<Self>()
     }
+}
+
+/// Whether a result computes one key from the others, as `NOT f` does under `GROUP BY f, ROLLUP (f = false)`.
+///
+/// Since 18 the two differ by the mark of a nullable key. The ordinary plan ignores that mark and shows
+/// the key's NULL, but a Finalize Aggregate would compute the expression.
+fn has_twin_of_key<'p>(grouping: Grouping<'p>, input_keys: &[Key<'p>]) -> bool {
+    let (keys, mut is_found) = (grouping.keys(), false);
+    for result in grouping.results() {
+        result.walk(|node| {
+            let is_call = matches!(node.tag(), Some(NodeTag::T_Aggref | NodeTag::T_GroupingFunc));
+            if is_call || keys.iter().any(|key| key.expr().equals(node)) {
+                return false;
+            }
+            let unmarked = || grouping.before_grouping(Key::unlabelled(node)).expr();
+            let is_twin =
+                |key: &Key<'p>| key.expr().tag() == node.tag() && key.expr().equals(unmarked());
+            is_found = is_found || input_keys.iter().any(is_twin);
+            !is_found
+        });
+    }
+    is_found
 }
 
 impl CustomPlan for Subtotals<'_> {

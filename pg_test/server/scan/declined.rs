@@ -143,6 +143,27 @@ fn a_key_that_is_in_every_set_and_again_in_a_rollup_keeps_the_ordinary_plan() {
 }
 
 #[test]
+fn another_spelling_of_a_key_in_a_rollup_gives_the_ordinary_rows() {
+    let mut db = db();
+    db.run("CREATE TABLE t AS SELECT i, i % 3 AS a, i % 2 = 0 AS f FROM generate_series(1, 100) i; ANALYZE t;
+            CREATE FUNCTION next(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT $1 + 1'");
+    db.run(FORCE);
+    for (column, key, twin) in [("f", "f = false", "NOT f"), ("a", "next(a)", "a + 1")] {
+        let from = format!("approx_distinct(i) FROM t GROUP BY {column}, ROLLUP ({key})");
+        for sql in [
+            format!("SELECT {column}, {twin}, {from}"),
+            format!("SELECT {column}, ({twin})::text, {from}"),
+            format!("SELECT {column}, {from} HAVING ({twin}) IS NULL OR count(*) = 0"),
+        ] {
+            let ([off, on], is_used) = off_and_on(&mut db, &sql);
+            assert_eq!(on, off, "{sql}");
+            assert!(is_used || reasons(&mut db, "", &sql).0[0].contains("another spelling"));
+        }
+        both_ways(&mut db, &format!("SELECT {column}, {key}, {from}"));
+    }
+}
+
+#[test]
 fn nothing_is_said_of_a_query_that_gets_the_scan_or_has_no_sketch() {
     let mut db = events();
     assert_eq!(reasons(&mut db, "", "SELECT hll_agg(id) FROM events"), (vec![], true));

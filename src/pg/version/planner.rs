@@ -26,7 +26,7 @@ pub const SEES_NULLS_OF_GROUPING_SETS: bool = cfg!(since_18);
 ///
 /// # Safety
 ///
-/// `key` must be one of `root`'s.
+/// `key` must be an expression of `root`'s.
 #[allow(unused_variables, reason = "older versions need only the key")]
 pub(in crate::pg) unsafe fn before_grouping(root: *mut PlannerInfo, key: *mut Node) -> *mut Node {
     #[cfg(since_18)]
