@@ -55,7 +55,7 @@ fn levels(whole: Query<'_>) -> Vec<QueryLevel<'_>> {
                 continue;
             }
             barriers.extend(query.security_barriers());
-            havings.push((query.having(), levels.len()));
+            havings.extend(query.having().into_iter().map(|having| (having, levels.len())));
             let is_exact = query.has_aggregates() && reads_foreign_table(query);
             levels.push(QueryLevel { parent: level, counts: Vec::new(), is_exact });
             level = Some(levels.len() - 1);

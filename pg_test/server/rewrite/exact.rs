@@ -44,6 +44,11 @@ fn a_level_whose_having_counts_stays_exact() {
         ),
         "49"
     );
+    let key = "(SELECT count(DISTINCT id) FROM t)";
+    assert_eq!(
+        db.get(&format!("SELECT count(*) FROM t GROUP BY {key} HAVING {key} = 4900")),
+        "4900"
+    );
 }
 
 #[test]

@@ -72,9 +72,19 @@ impl<'n> Query<'n> {
         Some((index.into(), relation))
     }
 
-    pub fn having(self) -> Expr<'n> {
-        // SAFETY: it is null or an expression of the query.
-        unsafe { Expr::new(self.fields().havingQual) }
+    /// `HAVING`, if there is one, and what it can refer to: since 18 a key of GROUP BY is a `Var` there,
+    /// and its expression is in the range table.
+    pub fn having(self) -> Vec<Expr<'n>> {
+        let query = self.fields();
+        if query.havingQual.is_null() {
+            return Vec::new();
+        }
+        // SAFETY: the list holds entries, and each part is an expression of the query or a list of them.
+        unsafe {
+            let entries = members::<pg_sys::RangeTblEntry>(query.rtable);
+            let keys = entries.filter_map(|entry| version::keys_of_group_entry(&*entry));
+            keys.chain([query.havingQual]).map(|part| Expr::new(part)).collect()
+        }
     }
 
     /// The queries of the `security_barrier` views in its FROM.

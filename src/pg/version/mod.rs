@@ -223,11 +223,17 @@ pub(super) fn content_of_range_table_entry(entry: &pg_sys::RangeTblEntry) -> *mu
         pg_sys::RTEKind::RTE_FUNCTION => entry.functions.cast(),
         pg_sys::RTEKind::RTE_TABLEFUNC => entry.tablefunc.cast(),
         pg_sys::RTEKind::RTE_VALUES => entry.values_lists.cast(),
-        // Since 18 the keys of GROUP BY are in an entry of their own.
-        #[cfg(since_18)]
-        pg_sys::RTEKind::RTE_GROUP => entry.groupexprs.cast(),
-        _ => std::ptr::null_mut(),
+        _ => keys_of_group_entry(entry).unwrap_or(std::ptr::null_mut()),
     }
+}
+
+/// The keys of GROUP BY, if this is the entry of a range table that holds them. There is one since 18.
+#[allow(unused_variables, reason = "older versions have no such entry")]
+pub(super) fn keys_of_group_entry(entry: &pg_sys::RangeTblEntry) -> Option<*mut pg_sys::Node> {
+    #[cfg(since_18)]
+    return (entry.rtekind == pg_sys::RTEKind::RTE_GROUP).then_some(entry.groupexprs.cast());
+    #[cfg(not(since_18))]
+    None
 }
 
 type Mutator = unsafe extern "C-unwind" fn(*mut pg_sys::Node, *mut c_void) -> *mut pg_sys::Node;
