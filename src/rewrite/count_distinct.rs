@@ -3,7 +3,8 @@
 //! A count stays exact wherever an estimate would do more than show a slightly different number:
 //!
 //! - inside a `security_barrier` view, where it could decide which rows are seen;
-//! - in a query level whose `HAVING` has such a count, where it would decide which groups are seen;
+//! - in a query level whose `HAVING` has such a count, or tests groups that have one as a key, where it
+//!   would decide which groups are seen;
 //! - in a level that reads a foreign table, whose server can count without sending its rows.
 
 use pgrx::pg_sys;
@@ -55,7 +56,8 @@ fn levels(whole: Query<'_>) -> Vec<QueryLevel<'_>> {
                 continue;
             }
             barriers.extend(query.security_barriers());
-            havings.extend(query.having().into_iter().map(|having| (having, levels.len())));
+            havings
+                .extend(query.having_and_its_keys().into_iter().map(|part| (part, levels.len())));
             let is_exact = query.has_aggregates() && reads_foreign_table(query);
             levels.push(QueryLevel { parent: level, counts: Vec::new(), is_exact });
             level = Some(levels.len() - 1);

@@ -52,6 +52,18 @@ fn a_level_whose_having_counts_stays_exact() {
 }
 
 #[test]
+fn the_groups_that_having_tests_are_made_by_exact_counts() {
+    let mut db = estimating();
+    let key = "(SELECT count(DISTINCT id) FROM t WHERE id <= 3000 + n)";
+    for having in [format!("{key} >= 3038"), "min(n) >= 38".into()] {
+        let sql = format!(
+            "SELECT {key}, array_agg(n) FROM generate_series(1, 40) n GROUP BY 1 HAVING {having} ORDER BY 1"
+        );
+        assert_eq!(db.rows(&sql), ["3038|{38}", "3039|{39}", "3040|{40}"], "{having}");
+    }
+}
+
+#[test]
 fn an_estimate_is_never_more_than_the_number_of_values() {
     let mut db = estimating();
     let counts = "SELECT count(nullif(id, 7)) FILTER (WHERE id > 99) - count(DISTINCT nullif(id, 7)) FILTER (WHERE id > 99) AS n FROM t GROUP BY g";

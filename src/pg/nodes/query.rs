@@ -72,18 +72,23 @@ impl<'n> Query<'n> {
         Some((index.into(), relation))
     }
 
-    /// `HAVING`, if there is one, and what it can refer to: since 18 a key of GROUP BY is a `Var` there,
-    /// and its expression is in the range table.
-    pub fn having(self) -> Vec<Expr<'n>> {
+    /// `HAVING`, if there is one, and the keys of GROUP BY, which make the groups that it tests.
+    ///
+    /// Before 18 the keys are in the target list. Since then they have an entry in the range table.
+    pub fn having_and_its_keys(self) -> Vec<Expr<'n>> {
         let query = self.fields();
         if query.havingQual.is_null() {
             return Vec::new();
         }
-        // SAFETY: the list holds entries, and each part is an expression of the query or a list of them.
+        // SAFETY: the range table holds entries, and each member of GROUP BY refers to a target entry.
+        // Each part is an expression of the query or a list of them.
         unsafe {
-            let entries = members::<pg_sys::RangeTblEntry>(query.rtable);
-            let keys = entries.filter_map(|entry| version::keys_of_group_entry(&*entry));
-            keys.chain([query.havingQual]).map(|part| Expr::new(part)).collect()
+            let in_targets = members(query.groupClause)
+                .map(|clause| pg_sys::get_sortgroupclause_expr(clause, query.targetList));
+            let in_range_table = members::<pg_sys::RangeTblEntry>(query.rtable)
+                .filter_map(|entry| version::keys_of_group_entry(&*entry));
+            let parts = in_targets.chain(in_range_table).chain([query.havingQual]);
+            parts.map(|part| Expr::new(part)).collect()
         }
     }
 
