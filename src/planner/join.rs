@@ -47,8 +47,9 @@ pub fn group_below<'p>(
         && table.is_base()
         && Expr::columns_in(split.states.clone()).into_iter().all(|read| table.has_column(read))
         && split.states.iter().all(|&state| infallible::is_aggregate(state))
-        // The join's conditions will run once for each state, and no longer for each row.
-        && !(root.has_placeholders() || root.has_conditions_with_state() || root.has_volatile_input());
+        // The join's conditions and its inner side will run once for each state, and no longer for each row.
+        && !(root.has_placeholders() || root.has_subplans_in_conditions())
+        && !(root.has_volatile_input() || root.has_json_query_in_input());
     let (keys, merged_times) = can_group.then(|| keys_below(outermost, split))??;
     let given = [keys, split.states.clone()].concat();
     let request = Request { target: Target::new(root, &[], given.clone()), merged_times };

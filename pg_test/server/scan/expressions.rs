@@ -226,6 +226,13 @@ fn json_queries_see_the_rows_in_the_ordinary_plans_order() {
             for query in [
                 format!("approx_distinct(i) FROM t WHERE {call} IS NULL"),
                 format!("{call}, count(*), approx_distinct(i) FROM t GROUP BY 1"),
+                format!("v, approx_distinct(i) FROM t, unnest(ARRAY[{call}]) v GROUP BY 1"),
+                format!(
+                    "v, approx_distinct(i) FROM t, LATERAL (SELECT {call} OFFSET 0) s (v) GROUP BY 1"
+                ),
+                format!(
+                    "v, approx_distinct(i) FROM t, LATERAL (SELECT {call} UNION ALL SELECT '') s (v) GROUP BY 1"
+                ),
                 format!("count({call}), approx_distinct(i) FROM t"),
                 format!(
                     "word, approx_distinct(i) FROM t LEFT JOIN one ON {call} <= word GROUP BY 1"
