@@ -110,7 +110,7 @@ impl<'p> Subtotals<'p> {
 /// the key's NULL, but a Finalize Aggregate would compute the expression.
 fn has_twin_of_key<'p>(grouping: Grouping<'p>, input_keys: &[Key<'p>]) -> bool {
     let (keys, mut is_found) = (grouping.keys(), false);
-    for result in grouping.results() {
+    for result in grouping.select_list_and_having() {
         result.walk(|node| {
             let is_call = matches!(node.tag(), Some(NodeTag::T_Aggref | NodeTag::T_GroupingFunc));
             if is_call || keys.iter().any(|key| key.expr().equals(node)) {

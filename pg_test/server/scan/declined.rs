@@ -146,7 +146,8 @@ fn a_key_that_is_in_every_set_and_again_in_a_rollup_keeps_the_ordinary_plan() {
 fn another_spelling_of_a_key_in_a_rollup_gives_the_ordinary_rows() {
     let mut db = db();
     db.run("CREATE TABLE t AS SELECT i, i % 3 AS a, i % 2 = 0 AS f FROM generate_series(1, 100) i; ANALYZE t;
-            CREATE FUNCTION next(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT $1 + 1'");
+            CREATE FUNCTION next(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT $1 + 1';
+            CREATE FUNCTION show(anyelement) RETURNS text IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN $1; END'");
     db.run(FORCE);
     for (column, key, twin) in [("f", "f = false", "NOT f"), ("a", "next(a)", "a + 1")] {
         let from = format!("approx_distinct(i) FROM t GROUP BY {column}, ROLLUP ({key})");
@@ -161,6 +162,12 @@ fn another_spelling_of_a_key_in_a_rollup_gives_the_ordinary_rows() {
         }
         both_ways(&mut db, &format!("SELECT {column}, {key}, {from}"));
     }
+    // A costly output is put off until after the sort, which WHERE then makes needless.
+    let ([off, on], _) = off_and_on(
+        &mut db,
+        "SELECT a, show(NOT a > 1), approx_distinct(i) FROM t WHERE a = 1 GROUP BY a, ROLLUP (a <= 1) ORDER BY a LIMIT 10",
+    );
+    assert_eq!(on, off);
 }
 
 #[test]

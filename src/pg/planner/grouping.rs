@@ -192,6 +192,13 @@ impl<'p> Grouping<'p> {
         }
     }
 
+    /// The whole select list, and HAVING. Unlike `results` it has the outputs that are put off until
+    /// after `ORDER BY`, which the Aggregate node computes after all if its rows need no sort.
+    pub fn select_list_and_having(self) -> [Expr<'p>; 2] {
+        // SAFETY: the server's walkers take both lists.
+        unsafe { [Expr::new((*self.extra).targetList), Expr::new((*self.extra).havingQual)] }
+    }
+
     /// The keys that an Aggregate node must compare.
     fn clause(self) -> *mut List {
         // SAFETY: the planner has reached the grouping.
