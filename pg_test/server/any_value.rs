@@ -155,3 +155,39 @@ fn text_with_no_utf8_form_is_counted() {
         "t"
     );
 }
+
+#[test]
+fn arrays_and_ranges_that_nest_too_deep_for_the_stack_are_an_error() {
+    let mut db = db();
+    db.run(
+        "CREATE DOMAIN array0 AS int; CREATE DOMAIN range0 AS int;
+         DO $$ BEGIN FOR n IN 1..2500 LOOP
+             EXECUTE format('CREATE DOMAIN array%s AS array%s[]', n, n - 1);
+         END LOOP; FOR n IN 1..600 LOOP
+             EXECUTE format('CREATE TYPE range%s AS RANGE (subtype = range%s)', n, n - 1);
+         END LOOP; END $$",
+    );
+    let nested =
+        |wrap: fn(usize, String) -> String| (1..=600).fold("1".into(), |inner, n| wrap(n, inner));
+    let array = nested(|n, inner| format!("ARRAY[{inner}]::array{n}"));
+    let range = nested(|n, inner| format!("range{n}({inner}, NULL)"));
+    db.run(&format!(
+        "CREATE TABLE t AS SELECT {array} AS a, {range} AS r FROM generate_series(1, 2)"
+    ));
+    assert_eq!(
+        db.get(
+            "SELECT approx_distinct(a), approx_distinct(r), approx_distinct('{}'::array2500) FROM t"
+        ),
+        "1|1|1"
+    );
+
+    let shrink = "set_config('max_stack_depth', '100kB', true)";
+    // The first is too deep as a type. In the others the stack shrinks once the type has been read.
+    for query in [
+        format!("{shrink}; SELECT approx_distinct('{{}}'::array2500)"),
+        format!("hll_of(a), {shrink} FROM t"),
+        format!("hll_of(r), {shrink} FROM t"),
+    ] {
+        assert_eq!(db.error(&format!("SELECT {query}")).code().code(), "54001", "{query}");
+    }
+}

@@ -15,6 +15,7 @@ pub fn array(
     hash: HashPart,
     memory: Context<'_>,
 ) -> Result<u64> {
+    pg::check_stack_depth();
     let array = Array::new(value, memory);
     let start = Chain::default().then(array.dimensions.len() as u64 / 2);
     let shape =
@@ -33,6 +34,7 @@ pub fn ranges(
     hash: HashPart,
     memory: Context<'_>,
 ) -> Result<u64> {
+    pg::check_stack_depth();
     let ranges = pg::ranges(value, memory);
     let mut chain = Chain::default().then(ranges.len() as u64);
     for (bound, included) in ranges.flatten() {

@@ -5,7 +5,7 @@ use pgrx::pg_sys as oid;
 
 use super::width::Width;
 use crate::error::{Error, Result, SqlState};
-use crate::pg::{Collation, Layout, Shape, Type};
+use crate::pg::{self, Collation, Layout, Shape, Type};
 use crate::systems::{Encoding, System};
 
 /// A way to turn a value into the bytes that are hashed.
@@ -48,6 +48,8 @@ pub enum Rule {
 impl Rule {
     /// The rule under which two values agree exactly when DISTINCT finds them equal.
     pub fn by_equality(declared: Type, collation: Collation) -> Result<Self> {
+        // An array of a domain over an array, and so on, can have any depth.
+        pg::check_stack_depth();
         let ty = declared.base();
         let nested = |ty, collation| Self::by_equality(ty, collation).map(Box::new);
         Ok(match ty.oid() {
@@ -77,10 +79,16 @@ impl Rule {
                 Shape::Array(element) => Self::Array(nested(element, collation)?),
                 Shape::Ranges(bound, collation) => Self::Ranges(nested(bound, collation)?),
                 Shape::Row => Self::Row(Vec::new()),
-                Shape::Enum => Self::Enum(Box::new([(0, 0); _])),
+                Shape::Enum => Self::for_enum(),
                 Shape::Scalar => return Self::for_other_scalar(declared, collation),
             },
         })
+    }
+
+    /// The table starts on the stack, so it is kept out of the recursive function's frame.
+    #[inline(never)]
+    fn for_enum() -> Self {
+        Self::Enum(Box::new([(0, 0); _]))
     }
 
     fn for_other_scalar(declared: Type, collation: Collation) -> Result<Self> {
