@@ -290,7 +290,13 @@ fn row_level_security_applies_below_a_join_and_inside_a_branch() {
 #[test]
 fn the_planner_aggregates_below_a_small_join_and_not_below_a_large_or_volatile_one() {
     let mut db = star();
+    db.run(
+        "CREATE FUNCTION same(k bigint, coin float8 DEFAULT random()) RETURNS bigint
+            IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN k; END'",
+    );
     for (rest, is_pushed) in [
+        (", LATERAL (SELECT same(k, 0) AS n OFFSET 0) s GROUP BY n", true),
+        (", LATERAL (SELECT same(k) AS n OFFSET 0) s GROUP BY n", false),
         ("JOIN small s USING (k) GROUP BY tier", true),
         ("WHERE k IN (SELECT k FROM small WHERE tier > 'tier 0')", true),
         ("JOIN parted p USING (id) GROUP BY p.kind", false),

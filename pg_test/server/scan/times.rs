@@ -233,7 +233,10 @@ fn a_zone_that_is_set_for_each_row_holds_for_that_row() {
     db.run("CREATE TABLE days AS SELECT date '2024-01-01' + generate_series(0, 9) AS day; ANALYZE; SET timezone = 'UTC';
             CREATE TABLE zoned (LIKE t); CREATE FUNCTION set_zone() RETURNS trigger LANGUAGE plpgsql
             AS $$ BEGIN PERFORM set_config('TimeZone', NEW.zone, true); RETURN NEW; END $$;
-            CREATE TRIGGER set_zone BEFORE INSERT ON zoned FOR EACH ROW EXECUTE FUNCTION set_zone()");
+            CREATE TRIGGER set_zone BEFORE INSERT ON zoned FOR EACH ROW EXECUTE FUNCTION set_zone();
+            CREATE SEQUENCE turn; CREATE FUNCTION flip(id bigint, zone text DEFAULT
+                set_config('TimeZone', (ARRAY['Asia/Tokyo', 'America/New_York'])[1 + nextval('turn') % 2], true))
+            RETURNS bigint IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN id; END'");
     for sql in [
         "SELECT day, count(*) / 2 FROM (SELECT at::date AS day, zone FROM t UNION ALL SELECT at::date, zone FROM t) u
          WHERE set_config('TimeZone', zone, true) IS NOT NULL",
@@ -242,6 +245,9 @@ fn a_zone_that_is_set_for_each_row_holds_for_that_row() {
         "SELECT day, count(*) FROM t JOIN days ON at::date = day
          WHERE id <= 10000 OR (SELECT set_config('TimeZone', 'Asia/Tokyo', true)) IS NOT NULL",
         "WITH w AS (INSERT INTO zoned TABLE t RETURNING at) SELECT at::date, count(*) FROM w",
+        "SELECT at::date, count(k) FROM (SELECT at, flip(id) AS k FROM t OFFSET 0) s",
+        "SELECT at::date, count(k) FROM (SELECT * FROM (SELECT at, flip(id) AS k FROM t OFFSET 0) r OFFSET 0) s",
+        "WITH w AS MATERIALIZED (SELECT * FROM (SELECT at, flip(id) AS k FROM t OFFSET 0) s) SELECT at::date, count(k) FROM w",
     ] {
         assert_eq!(db.rows(&format!("{sql} GROUP BY 1 ORDER BY 1")), days, "{sql}");
     }

@@ -12,13 +12,14 @@
 //! The lifetime `'p` of every handle ends with that call. The server frees a path as soon as a
 //! better one is added, so new paths are added only once the function has returned.
 //!
-//! Every [`Path`] is reached from the grouping's own paths or from those of its input. No handle
-//! leads into a subquery that was planned apart, because the server has freed some of its paths.
+//! Every [`Path`] is reached from the grouping's own paths or from those of its input. None
+//! belongs to a subquery that was planned apart, because the server has freed some of its paths.
 //! No path of the server's is ever changed: whatever builds on one makes a copy.
 
 mod custom;
 mod grouping;
 mod hook;
+mod input;
 mod path;
 mod relation;
 mod rewrite;

@@ -105,13 +105,17 @@ impl<'p> Rel<'p> {
         !self.fields().fdw_private.is_null() && self.table_entry().is_some_and(is_parent)
     }
 
+    /// The level of a subquery that was planned apart.
+    pub(super) fn subquery(self) -> Option<Root<'p>> {
+        let level = self.fields().subroot;
+        // SAFETY: that level has been planned. Its relations are still there, and no caller reads a path.
+        (!level.is_null()).then(|| unsafe { Root::new(level) })
+    }
+
     /// Whether this is a foreign table, or a subquery with one in its `FROM`.
     pub fn reads_foreign_table(self) -> bool {
-        let subquery = self.fields().subroot;
-        // SAFETY: that level has been planned. Its relations are still there, and no path is read.
-        let inside = (!subquery.is_null()).then(|| unsafe { Root::new(subquery) });
         !self.fields().fdwroutine.is_null()
-            || inside.is_some_and(|root| root.relations().any(Rel::reads_foreign_table))
+            || self.subquery().is_some_and(|root| root.relations().any(Rel::reads_foreign_table))
     }
 
     /// The conditions that read no other relation, those of row-level security included.

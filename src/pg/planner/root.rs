@@ -1,7 +1,6 @@
 //! One query level, which is the main query or a subquery, and what the planner knows about it.
 
 use std::marker::PhantomData;
-use std::ptr;
 
 use pgrx::pg_sys::{self, PlannerInfo};
 
@@ -79,51 +78,5 @@ impl<'p> Root<'p> {
     pub fn has_placeholders(self) -> bool {
         // SAFETY: the planner is at work.
         unsafe { !(*self.0).placeholder_list.is_null() }
-    }
-
-    /// Whether a condition in `WHERE` or `ON` has a subquery that runs for each row.
-    pub fn has_subplans_in_conditions(self) -> bool {
-        // SAFETY: the server's walkers take a join tree as they do an expression.
-        unsafe { Expr::new((*(*self.0).parse).jointree) }.has_subplans()
-    }
-
-    /// Whether reading the rows that are to be grouped can call a volatile function.
-    pub fn has_volatile_input(self) -> bool {
-        // A CTE that writes can fire triggers, which no query shows.
-        let writes = |root: *mut PlannerInfo| {
-            // SAFETY: each level of the planner has a query.
-            unsafe { (*(*root).parse).commandType != pg_sys::CmdType::CMD_SELECT }
-        };
-        self.subplans().any(writes) || self.any_input(|part| part.is_volatile())
-    }
-
-    /// Whether reading those rows can call `json_value` or its like.
-    pub fn has_json_query_in_input(self) -> bool {
-        self.any_input(|part| part.any(Expr::is_json_query))
-    }
-
-    /// Whether `test` holds for a part of the statement that can run while those rows are read.
-    ///
-    /// The select list and HAVING do not count, since they are computed only for finished groups.
-    /// An init plan and a materialised CTE do, since each runs only when a row first needs it.
-    fn any_input(self, test: impl Fn(Expr<'_>) -> bool) -> bool {
-        // SAFETY: the server's walkers take a query and a list of `AppendRelInfo`, which has the outputs of
-        // the branches of UNION ALL. The copy of the query is only read.
-        unsafe {
-            let mut input = *(*self.0).parse;
-            (input.targetList, input.cteList) = (ptr::null_mut(), ptr::null_mut());
-            input.havingQual = ptr::null_mut();
-            let is_in = |query: *mut pg_sys::Query, root: *mut PlannerInfo| {
-                test(Expr::new(query)) || test(Expr::new((*root).append_rel_list))
-            };
-            is_in(&raw mut input, self.0) || self.subplans().any(|root| is_in((*root).parse, root))
-        }
-    }
-
-    /// The levels of all the statement's subplans so far. A subplan no longer holds its query, so any of
-    /// them could belong to this level's input.
-    fn subplans(self) -> impl Iterator<Item = *mut PlannerInfo> {
-        // SAFETY: the list holds levels, and null for a subplan that has none.
-        unsafe { members::<PlannerInfo>((*(*self.0).glob).subroots) }.filter(|root| !root.is_null())
     }
 }
