@@ -249,6 +249,24 @@ fn no_error_comes_from_a_row_that_the_join_drops() {
 }
 
 #[test]
+fn a_unit_with_a_stray_space_fails_only_for_a_row_that_reaches_it() {
+    let mut db = star();
+    db.run(&format!(
+        "{NO_EAGER_AGGREGATION}; {FORCE}; CREATE TABLE nobody AS SELECT -1 AS k; ANALYZE nobody"
+    ));
+    for key in ["date_trunc('day ', at)", "date_part(' hour', at)"] {
+        both_ways(
+            &mut db,
+            &format!("SELECT CASE WHEN id < 0 THEN {key} END, hll_agg(id) FROM facts GROUP BY 1"),
+        );
+        both_ways(
+            &mut db,
+            &format!("SELECT {key}, hll_agg(id) FROM facts JOIN nobody USING (k) GROUP BY 1"),
+        );
+    }
+}
+
+#[test]
 fn a_leakproof_function_that_can_fail_waits_for_the_join() {
     let mut db = star();
     db.run(NO_EAGER_AGGREGATION);

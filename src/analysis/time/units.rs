@@ -11,9 +11,10 @@ const WEEK: i64 = 7 * DAY;
 pub const MONTH: i64 = 31 * DAY;
 const YEAR: i64 = 365 * DAY;
 
-/// The name in a constant such as `'Hours'`, in lower case.
+/// The name in a constant such as `'Hours'`, in lower case. Spaces are kept, since the server refuses them.
 pub fn name(unit: Expr<'_>) -> Option<String> {
-    Some(unit.constant()?.keyword().to_ascii_lowercase())
+    let name = unit.constant()?.bytes();
+    Some(String::from_utf8_lossy(&name[..name.len().min(64)]).to_ascii_lowercase())
 }
 
 /// The length of a unit that both `date_trunc` and `extract` accept.
