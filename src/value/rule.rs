@@ -1,5 +1,7 @@
 //! Which rule each type is hashed by.
 
+use std::collections::HashSet;
+
 use hll_sketch::HashFunction;
 use pgrx::pg_sys as oid;
 
@@ -154,8 +156,12 @@ impl Rule {
 /// Whether values of the type are known to share a hash exactly when they are equal. The fallbacks
 /// for types without a hash function of their own are not, and sketches are not to be counted.
 pub fn is_true_to_equality(declared: Type) -> bool {
-    let mut waiting = vec![declared];
+    let (mut waiting, mut seen) = (vec![declared], HashSet::new());
     while let Some(ty) = waiting.pop().map(Type::base) {
+        // Rows that each hold two of the next would double the work at every level.
+        if !seen.insert(ty.oid()) {
+            continue;
+        }
         let is_built_in = ty.is_built_in();
         match ty.shape() {
             Shape::Array(element) => waiting.push(element),

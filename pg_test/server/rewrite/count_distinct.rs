@@ -218,3 +218,15 @@ fn it_acts_from_a_sessions_first_query_once_preloaded_and_refuses_what_no_sketch
     db.run(&format!("ALTER DATABASE {0} SET session_preload_libraries = hll", db.name));
     assert_eq!(db.session().get(COUNT), estimate);
 }
+
+#[test]
+fn a_row_type_that_doubles_at_each_level_is_looked_at_once_for_each() {
+    let mut db = db();
+    db.run(
+        "DO $$ BEGIN FOR n IN 0..60 LOOP EXECUTE format('CREATE TYPE v%s AS ()', n); END LOOP;
+         FOR n IN 0..59 LOOP
+             EXECUTE format('ALTER TYPE v%s ADD ATTRIBUTE a v%s, ADD ATTRIBUTE b v%2$s', n, n + 1);
+         END LOOP; END $$; LOAD 'hll'; SET hll.count_distinct_error = 0.01",
+    );
+    assert!(verbose(&mut db, "SELECT count(DISTINCT NULL::v0)").contains("approx_distinct"));
+}
