@@ -52,6 +52,7 @@ pub fn group_below<'p>(
         && !(root.has_volatile_input() || root.has_json_query_in_input());
     let (keys, merged_times) = can_group.then(|| keys_below(outermost, split))??;
     let given = [keys, split.states.clone()].concat();
+    (given.len() <= Target::MOST_COLUMNS).then_some(())?;
     let request = Request { target: Target::new(root, &[], given.clone()), merged_times };
     // `pg_plan_advice` raises an error at a join's input that names no relation.
     let is_readable = |states: &States<'_>| !(states.is_over_child && table.advice().may_be_in_use);

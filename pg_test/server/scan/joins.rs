@@ -249,6 +249,25 @@ fn no_error_comes_from_a_row_that_the_join_drops() {
 }
 
 #[test]
+fn states_and_join_keys_that_are_too_many_for_a_row_wait_for_the_join() {
+    let mut db = db();
+    // Only a hash join that spills has to store such a row.
+    db.run(&format!(
+        "CREATE TABLE facts AS SELECT i % 200 AS a, 1 AS b, 1 AS c, 1 AS d, i AS id FROM generate_series(1, 10000) i;
+         CREATE TABLE other AS SELECT i AS a, 1 AS b, 1 AS c, 1 AS d FROM generate_series(1, 4000) i; ANALYZE facts, other;
+         {SERIAL}; {FORCE}; SET jit = off; SET work_mem = 64; SET hash_mem_multiplier = 1;
+         SET enable_mergejoin = off; SET enable_nestloop = off"
+    ));
+    let counts: String =
+        (1..=1661).map(|n| format!(", count(*) FILTER (WHERE id > {n})")).collect();
+    let sql = format!(
+        "SELECT ARRAY[approx_distinct(id){counts}] FROM facts JOIN other USING (a, b, c, d)"
+    );
+    let ([off, on], _) = off_and_on(&mut db, &sql);
+    assert!(on == off && !is_below_join(&db.plan(&sql)));
+}
+
+#[test]
 fn a_unit_with_a_stray_space_fails_only_for_a_row_that_reaches_it() {
     let mut db = star();
     db.run(&format!(
