@@ -167,13 +167,17 @@ fn arrays_and_ranges_that_nest_too_deep_for_the_stack_are_an_error() {
              EXECUTE format('CREATE TYPE range%s AS RANGE (subtype = range%s)', n, n - 1);
          END LOOP; END $$",
     );
-    let nested =
-        |wrap: fn(usize, String) -> String| (1..=600).fold("1".into(), |inner, n| wrap(n, inner));
-    let array = nested(|n, inner| format!("ARRAY[{inner}]::array{n}"));
-    let range = nested(|n, inner| format!("range{n}({inner}, NULL)"));
-    db.run(&format!(
-        "CREATE TABLE t AS SELECT {array} AS a, {range} AS r FROM generate_series(1, 2)"
-    ));
+    // A server that was built for debugging has no stack for all 600 levels in one expression.
+    db.run("CREATE TABLE t AS SELECT 1 AS a, 1 AS r FROM generate_series(1, 2)");
+    for first in (1..=600).step_by(100) {
+        let levels = first..first + 100;
+        let array =
+            levels.clone().fold("a".into(), |inner: String, n| format!("ARRAY[{inner}]::array{n}"));
+        let range = levels.fold("r".into(), |inner: String, n| format!("range{n}({inner}, NULL)"));
+        db.run(&format!(
+            "CREATE TABLE deeper AS SELECT {array} AS a, {range} AS r FROM t; DROP TABLE t; ALTER TABLE deeper RENAME TO t"
+        ));
+    }
     assert_eq!(
         db.get(
             "SELECT approx_distinct(a), approx_distinct(r), approx_distinct('{}'::array2500) FROM t"
