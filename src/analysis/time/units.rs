@@ -13,8 +13,7 @@ const YEAR: i64 = 365 * DAY;
 
 /// The name in a constant such as `'Hours'`, in lower case. Spaces are kept, since the server refuses them.
 pub fn name(unit: Expr<'_>) -> Option<String> {
-    let name = unit.constant()?.bytes();
-    Some(String::from_utf8_lossy(&name[..name.len().min(64)]).to_ascii_lowercase())
+    Some(unit.constant()?.untrimmed_keyword().to_ascii_lowercase())
 }
 
 /// The length of a unit that both `date_trunc` and `extract` accept.

@@ -189,10 +189,14 @@ impl<'m> Datum<'m> {
         }
     }
 
-    /// A `text` that should be one short word. A long one is cut short, so that it costs no memory.
+    /// A `text` that should be one short word, without any spaces around it.
     pub fn keyword(self) -> String {
-        let text = self.bytes().trim_ascii();
-        String::from_utf8_lossy(&text[..text.len().min(64)]).into()
+        short_string(self.bytes().trim_ascii())
+    }
+
+    /// The same with its spaces.
+    pub fn untrimmed_keyword(self) -> String {
+        short_string(self.bytes())
     }
 
     /// The varlena with a full, aligned header, as the server's structures have. Any copy that this
@@ -398,4 +402,9 @@ impl<'m, T: IntoSql<'m>> IntoSql<'m> for Option<T> {
     fn into_sql(self, memory: Context<'m>) -> Option<Datum<'m>> {
         self?.into_sql(memory)
     }
+}
+
+/// The start of a text. A long one is cut short, so that it costs no memory.
+fn short_string(text: &[u8]) -> String {
+    String::from_utf8_lossy(&text[..text.len().min(64)]).into()
 }
