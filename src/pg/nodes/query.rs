@@ -36,10 +36,14 @@ impl<'n> Query<'n> {
         self.fields().hasAggs
     }
 
+    pub fn is_select(self) -> bool {
+        self.fields().commandType == pg_sys::CmdType::CMD_SELECT
+    }
+
     /// Whether it is a `SELECT` that writes nothing, and that no rule has produced.
     pub fn is_plain_select(self) -> bool {
         let query = self.fields();
-        query.commandType == pg_sys::CmdType::CMD_SELECT
+        self.is_select()
             && query.querySource == pg_sys::QuerySource::QSRC_ORIGINAL
             && !query.hasModifyingCTE
     }

@@ -6,8 +6,8 @@ use pgrx::pg_sys::{self, PlannerInfo};
 
 use super::relation::Rel;
 use super::root::Root;
-use crate::pg::Expr;
 use crate::pg::nodes::list::members;
+use crate::pg::{Expr, Query};
 
 impl Root<'_> {
     /// Whether a condition in `WHERE` or `ON` has a subquery that runs for each row.
@@ -19,11 +19,8 @@ impl Root<'_> {
     /// Whether reading the rows can call a volatile function.
     pub fn has_volatile_input(self) -> bool {
         // A CTE that writes can fire triggers, which no query shows.
-        let writes = |level: Self| {
-            // SAFETY: each level has a query.
-            unsafe { (*(*level.raw()).parse).commandType != pg_sys::CmdType::CMD_SELECT }
-        };
-        self.levels_below().into_iter().any(writes) || self.any_input(|part| part.is_volatile())
+        let writes = |part: Expr<'_>| Query::of(part).is_some_and(|query| !query.is_select());
+        self.any_input(|part| writes(part) || part.is_volatile())
     }
 
     /// Whether reading the rows can call `json_value` or its like.
@@ -52,8 +49,9 @@ impl Root<'_> {
 
     /// The subqueries in FROM and all the statement's subplans so far, with their subqueries in turn.
     ///
-    /// Only a subquery's own level has it as it will run, with the default arguments of its functions.
-    /// And a subplan no longer holds its query, so any of the statement's could belong to this level.
+    /// The range table has each subquery as it was written. The planner fills in default arguments, such
+    /// as `DEFAULT random()`, only in the copy that it plans, which is the subquery's own level.
+    /// A subplan no longer holds its query, so any of the statement's could belong to this level.
     fn levels_below(self) -> Vec<Self> {
         // SAFETY: the list holds levels that have been planned, and null for a subplan that has none.
         let subplans = unsafe {
