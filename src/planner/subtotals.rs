@@ -106,8 +106,9 @@ impl<'p> Subtotals<'p> {
 
 /// Whether a result computes one key from the others, as `NOT f` does under `GROUP BY f, ROLLUP (f = false)`.
 ///
-/// Since 18 the two differ by the mark of a nullable key. The ordinary plan ignores that mark and shows
-/// the key's NULL, but a Finalize Aggregate would compute the expression.
+/// The planner simplifies both to `NOT f`. Since 18 they still differ in `varnullingrels`, which marks the
+/// key as one that a grouping set can make NULL. The ordinary plan takes the output for the key all the
+/// same, and shows NULL in the total. A Finalize Aggregate would compute it from `f`.
 fn has_twin_of_key<'p>(grouping: Grouping<'p>, input_keys: &[Key<'p>]) -> bool {
     let (keys, mut is_found) = (grouping.keys(), false);
     for result in grouping.select_list_and_having() {

@@ -87,7 +87,8 @@ impl Rule {
         })
     }
 
-    /// The table starts on the stack, so it is kept out of the recursive function's frame.
+    /// The 4 kB of known labels are built on the stack before they are boxed. In `by_equality` they would
+    /// take that much at every level of a nested type.
     #[inline(never)]
     fn for_enum() -> Self {
         Self::Enum(Box::new([(0, 0); _]))
