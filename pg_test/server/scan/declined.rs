@@ -187,3 +187,17 @@ fn the_advice_on_an_expression_gets_the_scan_and_the_manual_shows_a_real_line() 
     let (lines, _) = reasons(&mut db, "", "SELECT hll_agg(id), array_agg(g) FROM events");
     assert!(read("docs/troubleshooting.md").contains(&format!("{START}{}", lines[0])));
 }
+
+#[test]
+fn subtotals_of_a_table_with_a_virtual_column_get_the_scan_through_a_subquery() {
+    if OURS.source.major < 18 {
+        return;
+    }
+    let mut db = events();
+    db.run("ALTER TABLE events ADD twice int GENERATED ALWAYS AS (g * 2) VIRTUAL");
+    let over =
+        |rows: &str| format!("SELECT g, approx_distinct(id) FROM {rows} GROUP BY ROLLUP (g)");
+    let (lines, is_used) = reasons(&mut db, "", &over("events"));
+    assert!(!is_used && lines[0].contains("an expression of a subquery"), "{lines:?}");
+    both_ways(&mut db, &over("(SELECT g, id FROM events OFFSET 0) s"));
+}
